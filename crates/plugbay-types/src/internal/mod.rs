@@ -1,0 +1,12 @@
+//! Pure helpers that Plugbay's own crates share. They are no part of the promised API.
+
+pub mod json;
+pub mod text;
+pub mod wildcard;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks a mutex whose data stays valid even if a holder panicked.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,141 @@
+//! What the hooks of the agent loop are lent.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use indexmap::IndexMap;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::Result;
+
+/// One call of a tool.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ToolRun {
+    /// The tool.
+    pub name: String,
+    /// The call's id.
+    pub id: String,
+    /// The session.
+    pub session: String,
+    /// The agent that calls.
+    pub agent: String,
+    /// The arguments. Permissions are checked on them as the hooks leave them.
+    pub arguments: Value,
+    /// What the model will be told.
+    pub output: String,
+    /// One line for the user.
+    pub title: String,
+    /// Whether the output is an error.
+    pub failed: bool,
+    /// Set by a tool whose work changes what its `config` hook would say.
+    pub reload_config: bool,
+    /// Present in the `tool` hook of a plugin that has the `subagent` grant.
+    #[serde(skip)]
+    pub subagents: Option<Arc<dyn Subagents>>,
+}
+
+/// Runs work in a child session.
+#[async_trait]
+pub trait Subagents: Send + Sync {
+    /// Runs the task to its end and gives the last answer.
+    async fn run(&self, task: Task) -> Result<String>;
+}
+
+/// Work for a subagent.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Task {
+    /// What to do.
+    pub prompt: String,
+    /// A few words for the child session's title.
+    pub description: Option<String>,
+    /// Who does it. Without it, `general`.
+    pub agent: Option<String>,
+    /// The category whose model and guidance apply.
+    pub category: Option<String>,
+}
+
+/// What becomes of a tool call. Later cases are stricter.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Decision {
+    /// It runs.
+    Allow,
+    /// The user decides.
+    #[default]
+    Ask,
+    /// It does not run.
+    Deny,
+}
+
+/// A permission that the user is about to be asked for.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Permission {
+    /// Such as `bash`, `edit` or `external_directory`.
+    pub name: String,
+    /// The commands, paths or URLs in question.
+    pub patterns: Vec<String>,
+    /// The session.
+    pub session: String,
+    /// The answer so far.
+    pub decision: Decision,
+}
+
+/// A slash command about to become a prompt.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Command {
+    /// The command.
+    pub name: String,
+    /// What followed its name.
+    pub arguments: String,
+    /// The session.
+    pub session: String,
+    /// Its template, filled in.
+    pub prompt: String,
+}
+
+/// A session about to be summarised.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Compaction {
+    /// The session.
+    pub session: String,
+    /// What the model is asked.
+    pub prompt: String,
+    /// Texts that follow the prompt.
+    pub context: Vec<String>,
+}
+
+/// The environment of a shell command about to run.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Shell {
+    /// Where it runs.
+    pub directory: String,
+    /// The session.
+    pub session: String,
+    /// Variables to add.
+    pub variables: IndexMap<String, String>,
+}
+
+/// Something that happened.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Notice {
+    /// Such as `chat.finished` or `session.idle`.
+    pub kind: String,
+    /// The details.
+    pub properties: Arc<Value>,
+}

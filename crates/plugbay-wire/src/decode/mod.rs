@@ -1,0 +1,153 @@
+//! From bytes to frames, and from frames to events.
+
+mod event_stream;
+mod output;
+mod sse;
+
+pub(crate) use output::{Output, PendingCall, count};
+use plugbay_types::{Error, ErrorKind, Event, Result};
+use serde_json::Value;
+
+use crate::failure;
+
+/// The most that is held of one frame, or of an answer that comes as one JSON document.
+const MAX_FRAME: usize = 64 << 20;
+
+/// One protocol's reading of frames.
+pub(crate) trait Read: Send {
+    /// A frame of a stream. `name` is the event's name where the framing has one.
+    fn frame(&mut self, name: &str, data: &[u8], out: &mut Output) -> Result<()>;
+
+    /// An answer that came whole.
+    fn document(&mut self, document: &Value, out: &mut Output) -> Result<()>;
+
+    /// Gives up whatever is still held, once the answer is known to be complete.
+    fn flush(&mut self, _out: &mut Output) {}
+}
+
+/// Turns the body of one answer into events. The bytes may be split anywhere.
+///
+/// Unknown fields and events pass. An answer that ends early, or reports a failure, is an error.
+pub struct Decoder {
+    reader: Box<dyn Read>,
+    framing: Framing,
+    /// Bytes that do not make a whole frame yet.
+    held: Vec<u8>,
+    out: Output,
+}
+
+/// Told from the first bytes, since servers mislabel streams and answer stream requests whole.
+enum Framing {
+    Unknown,
+    Sse(sse::Parser),
+    EventStream,
+    Document,
+}
+
+impl Decoder {
+    pub(crate) fn new(reader: Box<dyn Read>) -> Self {
+        Self { reader, framing: Framing::Unknown, held: Vec::new(), out: Output::default() }
+    }
+
+    /// Reads more of the body. Events that came before an error are still added to `events`.
+    pub fn feed(&mut self, bytes: &[u8], events: &mut impl Extend<Event>) -> Result<()> {
+        let outcome = self.read(bytes);
+        events.extend(self.out.events.drain(..));
+        outcome
+    }
+
+    /// Whether the protocol's last frame has come, so that no more of the body is needed.
+    pub fn is_done(&self) -> bool {
+        self.out.done
+    }
+
+    /// Ends the body. On success the last event is [`Event::Finish`].
+    pub fn finish(&mut self, events: &mut impl Extend<Event>) -> Result<()> {
+        let outcome = self.read_rest();
+        events.extend(self.out.events.drain(..));
+        outcome
+    }
+
+    fn read(&mut self, bytes: &[u8]) -> Result<()> {
+        let old = self.held.len();
+        self.held.extend_from_slice(bytes);
+        let Self { reader, framing, held, out } = self;
+        let mut searched = old;
+        if matches!(framing, Framing::Unknown) {
+            const BOM: &[u8] = b"\xEF\xBB\xBF";
+            if BOM.starts_with(held) {
+                return Ok(());
+            }
+            let start = held.strip_prefix(BOM).unwrap_or(held).trim_ascii_start();
+            *framing = match start.first() {
+                None => Framing::Unknown,
+                Some(0) => Framing::EventStream,
+                Some(b'{' | b'[' | b'<') => Framing::Document,
+                Some(_) => Framing::Sse(sse::Parser::default()),
+            };
+            held.drain(..held.len() - start.len());
+            searched = 0;
+        }
+        let mut deliver = |name: &str, data: &[u8]| if out.done { Ok(()) } else { reader.frame(name, data, out) };
+        let (used, pending) = match framing {
+            Framing::Sse(parser) => (parser.read(held, searched, &mut deliver)?, parser.pending()),
+            Framing::EventStream => (event_stream::read(held, &mut deliver)?, 0),
+            Framing::Unknown | Framing::Document => (0, 0),
+        };
+        held.drain(..used);
+        if held.len() + pending > MAX_FRAME {
+            return Err(Error::new(ErrorKind::Server, "one piece of the answer is larger than 64 MiB"));
+        }
+        Ok(())
+    }
+
+    fn read_rest(&mut self) -> Result<()> {
+        let cut = || Error::new(ErrorKind::Network, "the answer ended before it was complete");
+        match self.framing {
+            _ if self.out.done => {}
+            // The last frame may lack its blank line. If it then cannot be read, it was cut.
+            Framing::Sse(_) => self.read(b"\n\n").map_err(|e| if e.message.contains("EOF") { cut() } else { e })?,
+            Framing::Document => self.read_documents()?,
+            _ if !self.held.is_empty() => return Err(cut()),
+            _ => {}
+        }
+        let finish = self.out.finish.ok_or_else(cut)?;
+        self.reader.flush(&mut self.out);
+        self.out.close(finish);
+        Ok(())
+    }
+
+    /// One document, or a stream's frames as an array or as lines.
+    fn read_documents(&mut self) -> Result<()> {
+        let documents = serde_json::Deserializer::from_slice(&self.held).into_iter::<Value>();
+        let documents: Vec<_> = documents.collect::<Result<_, _>>().map_err(|e| failure::unreadable(e, &self.held))?;
+        let frames = match &documents[..] {
+            [Value::Array(frames)] => frames,
+            [document] if has_error(document) => return Err(failure::in_stream(document)),
+            [document] => {
+                self.reader.document(document, &mut self.out)?;
+                return self.out.finish.map(drop).ok_or_else(|| failure::unreadable("it is no answer", &self.held));
+            }
+            frames => frames,
+        };
+        frames.iter().try_for_each(|frame| self.reader.frame("", frame.to_string().as_bytes(), &mut self.out))
+    }
+}
+
+/// Parses a frame, and fails if it reports a failure.
+pub(crate) fn parse(name: &str, data: &[u8]) -> Result<Value> {
+    if data == b"[DONE]" {
+        return Ok(Value::Null);
+    }
+    let value: Value = match serde_json::from_slice(data) {
+        Ok(value) => value,
+        Err(_) if name == "error" => String::from_utf8_lossy(data).into(),
+        Err(_) if matches!(name, "ping" | "keepalive" | "heartbeat") => Value::Null,
+        Err(error) => return Err(failure::unreadable(error, data)),
+    };
+    if name == "error" || has_error(&value) { Err(failure::in_stream(&value)) } else { Ok(value) }
+}
+
+fn has_error(value: &Value) -> bool {
+    value["error"].is_object() || value["error"].is_string() || value["type"] == "error" || value["object"] == "error"
+}

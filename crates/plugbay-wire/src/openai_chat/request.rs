@@ -1,0 +1,130 @@
+use plugbay_types::internal::json;
+use plugbay_types::{Attachment, Message, Part, Role, Tool, ToolCall, ToolChoice};
+use serde_json::Value;
+
+use crate::repair::Prepared;
+use crate::{Quirks, ReasoningStyle, Target, non_empty, object};
+
+pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
+    let (params, quirks) = (&request.params, target.quirks);
+    let mut messages = Vec::from_iter(request.system_text().map(|text| object! {"role": "system", "content": text}));
+    let system = messages.len();
+    for message in &request.messages {
+        match message.role {
+            Role::Assistant => messages.push(assistant(message, quirks)),
+            Role::Tool => messages.extend(message.parts.iter().filter_map(tool_result)),
+            _ => messages.push(user(message, quirks)),
+        }
+    }
+    if quirks.cache_breakpoints {
+        let (system, rest) = messages.split_at_mut(system);
+        let inputs = rest.iter_mut().rev().filter(|message| message["role"] != "assistant");
+        system.iter_mut().chain(inputs.take(2)).for_each(mark_cached);
+    }
+    let nested = quirks.reasoning == ReasoningStyle::NestedEffort;
+    let mut body = object! {
+        "model": target.id,
+        "messages": messages,
+        "stream": true,
+        "stream_options": object! {"include_usage": true},
+        "temperature": params.temperature,
+        "top_p": params.top_p,
+        "top_k": params.top_k,
+        "stop": non_empty(params.stop.clone()),
+        "tools": non_empty(request.tools.iter().map(function_tool)),
+        "tool_choice": match &request.tool_choice {
+            ToolChoice::None => "none".into(),
+            ToolChoice::Required => "required".into(),
+            ToolChoice::Named(name) => object! {"type": "function", "function": object! {"name": name.as_str()}},
+            _ => Value::Null,
+        },
+        "response_format": request.output_schema.map(|schema| object! {
+            "type": "json_schema",
+            "json_schema": object! {"name": "answer", "schema": schema.clone()},
+        }),
+        "reasoning_effort": params.effort.as_deref().filter(|_| !nested),
+        "reasoning": params.effort.as_deref().filter(|_| nested).map(|effort| object! {"effort": effort}),
+    };
+    if let Some(limit) = params.max_tokens {
+        body[quirks.max_tokens_field.as_deref().unwrap_or("max_tokens")] = limit.into();
+    }
+    body
+}
+
+pub(crate) fn function_tool(tool: &Tool) -> Value {
+    let function = object! {
+        "name": tool.name.as_str(),
+        "description": tool.description.as_str(),
+        "parameters": tool.parameters.clone(),
+    };
+    object! {"type": "function", "function": function}
+}
+
+pub(crate) fn function_call(call: &ToolCall) -> Value {
+    let function = object! {"name": call.name.as_str(), "arguments": call.arguments.to_string()};
+    object! {"id": call.id.as_str(), "type": "function", "function": function}
+}
+
+fn user(message: &Message, quirks: &Quirks) -> Value {
+    // Many servers take only a string, so a list is kept for when there are files.
+    if message.parts.iter().all(|part| part.as_text().is_some()) {
+        return object! {"role": "user", "content": message.text()};
+    }
+    let content = message.parts.iter().filter_map(|part| match part {
+        Part::Text { text } => Some(object! {"type": "text", "text": text.as_str()}),
+        Part::File(file) => Some(attachment(file, quirks)),
+        _ => None,
+    });
+    object! {"role": "user", "content": non_empty(content)}
+}
+
+fn attachment(file: &Attachment, quirks: &Quirks) -> Value {
+    let url = file.url.as_str();
+    match file.modality() {
+        "image" => object! {"type": "image_url", "image_url": object! {"url": url}},
+        "audio" => {
+            let format = if file.media_type == "audio/wav" { "wav" } else { "mp3" };
+            object! {"type": "input_audio", "input_audio": object! {"data": file.base64(), "format": format}}
+        }
+        _ if quirks.document_urls => object! {"type": "document_url", "document_url": url},
+        _ => {
+            let name = file.name.as_deref().unwrap_or("document.pdf");
+            object! {"type": "file", "file": object! {"filename": name, "file_data": url}}
+        }
+    }
+}
+
+fn assistant(message: &Message, quirks: &Quirks) -> Value {
+    let calls = non_empty(message.tool_calls().map(function_call));
+    let calls_tools = calls.is_some();
+    let mut out = object! {"role": "assistant", "content": message.text(), "tool_calls": calls};
+    let mut thought = String::new();
+    for part in &message.parts {
+        let Part::Reasoning(block) = part else { continue };
+        thought += &block.text;
+        let sealed = block.signature.iter().flat_map(|seal| json::entries(&seal.data));
+        for (field, value) in sealed.filter(|(field, _)| field.starts_with("reasoning_")) {
+            out[field] = value.clone();
+        }
+    }
+    // Models that want their reasoning back refuse a tool call without the field, even another model's.
+    if let Some(field) = quirks.reasoning_field.as_ref().filter(|_| calls_tools || !thought.is_empty()) {
+        out[field] = if thought.is_empty() { " ".into() } else { thought.into() };
+    }
+    out
+}
+
+fn tool_result(part: &Part) -> Option<Value> {
+    let Part::ToolResult(result) = part else { return None };
+    Some(object! {"role": "tool", "tool_call_id": result.id.as_str(), "content": result.output.as_str()})
+}
+
+fn mark_cached(message: &mut Value) {
+    let content = &mut message["content"];
+    if content.is_string() {
+        *content = vec![object! {"type": "text", "text": content.take()}].into();
+    }
+    if let Some(last) = content.as_array_mut().and_then(|parts| parts.last_mut()) {
+        last["cache_control"] = object! {"type": "ephemeral"};
+    }
+}

@@ -1,0 +1,81 @@
+//! Repairs within one message.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use plugbay_types::internal::text;
+use plugbay_types::{Attachment, Message, Object, Part, Role, ToolCall, ToolResult};
+
+use crate::{Protocol, Target};
+
+pub(super) fn clean(
+    message: &Message,
+    protocol: Protocol,
+    target: &Target,
+    tools_as_text: bool,
+    dropped: &mut Vec<String>,
+) -> Message {
+    let assistant = message.role == Role::Assistant;
+    let parts = message.parts.iter().filter_map(|part| match part {
+        Part::Text { text } => (!text.trim().is_empty()).then(|| part.clone()),
+        Part::Reasoning(block) if assistant => {
+            let mut block = block.clone();
+            block.signature.take_if(|seal| {
+                seal.protocol != protocol.name() || !(seal.provider.is_empty() || seal.provider == target.provider)
+            });
+            (block.signature.is_some() || !block.text.trim().is_empty()).then_some(Part::Reasoning(block))
+        }
+        Part::File(file) => Some(attachment(file, !assistant && carries(protocol, file), target, dropped)),
+        Part::ToolCall(call) if assistant && tools_as_text => {
+            Some(Part::text(format!("[Called {} with {}]", call.name, call.arguments)))
+        }
+        Part::ToolCall(call) if assistant => Some(Part::ToolCall(valid_call(call))),
+        Part::ToolResult(result) if assistant || tools_as_text => Some(result_as_text(result)),
+        Part::ToolResult(result) if result.output.trim().is_empty() => {
+            Some(Part::ToolResult(ToolResult::new(&result.id, "(no output)", result.failed)))
+        }
+        Part::ToolResult(_) => Some(part.clone()),
+        _ => None,
+    });
+    Message::new(message.role, parts.collect())
+}
+
+pub(super) fn result_as_text(result: &ToolResult) -> Part {
+    Part::text(format!("[Tool result]\n{}", result.output))
+}
+
+/// A model may invent any name and write any arguments; the service then refuses to be shown them.
+fn valid_call(call: &ToolCall) -> ToolCall {
+    let legal = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
+    let name: String = call.name.chars().map(legal).take(64).collect();
+    let arguments = if call.arguments.is_object() { call.arguments.clone() } else { Object::new().into() };
+    ToolCall::new(&call.id, if name.is_empty() { "unknown".into() } else { name }, arguments)
+}
+
+fn attachment(file: &Attachment, carried: bool, target: &Target, dropped: &mut Vec<String>) -> Part {
+    let name = file.name.as_deref().unwrap_or("an attachment");
+    if file.modality() == "text"
+        && let Some(text) = file.base64().and_then(|data| text::decode(&STANDARD.decode(data).ok()?))
+    {
+        return Part::text(format!("[File {name}]\n{text}"));
+    }
+    if carried && target.model.reads(file.modality()) {
+        return Part::File(file.clone());
+    }
+    dropped.push(format!("{name} ({}) was left out: {} cannot read it", file.media_type, target.id));
+    Part::text(format!("[{name} ({}) was left out, since you cannot read it. Tell the user.]", file.media_type))
+}
+
+fn carries(protocol: Protocol, file: &Attachment) -> bool {
+    let image = matches!(file.media_type.as_str(), "image/png" | "image/jpeg" | "image/gif" | "image/webp");
+    let pdf = file.modality() == "pdf";
+    let inline = file.base64().is_some();
+    match protocol {
+        Protocol::OpenAiChat => {
+            image || (inline && (pdf || matches!(file.media_type.as_str(), "audio/wav" | "audio/mpeg")))
+        }
+        Protocol::OpenAiResponses | Protocol::Anthropic => image || pdf,
+        Protocol::Gemini => matches!(file.modality(), "image" | "pdf" | "audio" | "video"),
+        Protocol::Bedrock => inline && (image || pdf),
+        Protocol::Cohere => image,
+    }
+}

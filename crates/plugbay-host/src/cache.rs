@@ -1,0 +1,103 @@
+//! Compiled code and manifests on disk, under the component's SHA-256.
+//!
+//! The cache is only ever a shortcut: whatever is missing, damaged or cannot be written is made again.
+
+use std::fs::{DirBuilder, File};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use plugbay_types::internal::json;
+use plugbay_types::plugin::Manifest;
+use wasmtime::component::Component;
+
+use crate::engine::Runtime;
+
+pub(crate) struct Cache {
+    folder: Option<PathBuf>,
+    private: OnceLock<bool>,
+}
+
+impl Cache {
+    pub(crate) fn new(folder: Option<PathBuf>) -> Self {
+        Self { folder, private: OnceLock::new() }
+    }
+
+    pub(crate) fn manifest(&self, digest: &str) -> Option<Manifest> {
+        let bytes = std::fs::read(self.manifest_path(digest)?).ok()?;
+        let (content, sum) = bytes.split_last_chunk()?;
+        (crc32fast::hash(content) == u32::from_le_bytes(*sum)).then(|| serde_json::from_slice(content).ok())?
+    }
+
+    pub(crate) fn keep_manifest(&self, digest: &str, manifest: &Manifest) {
+        keep(self.manifest_path(digest), json::to_string(manifest).as_bytes());
+    }
+
+    pub(crate) fn code(&self, runtime: &Runtime, digest: &str) -> Option<Component> {
+        let path = self.code_path(runtime, digest)?;
+        let file = File::open(&path).ok()?;
+        let mut reader = BufReader::with_capacity(64 << 10, &file).take(file.metadata().ok()?.len().checked_sub(4)?);
+        let mut hasher = crc32fast::Hasher::new();
+        while let piece @ [_, ..] = reader.fill_buf().ok()? {
+            let length = piece.len();
+            hasher.update(piece);
+            reader.consume(length);
+        }
+        let mut sum = [0; 4];
+        reader.into_inner().read_exact(&mut sum).ok()?;
+        if hasher.finalize() != u32::from_le_bytes(sum) {
+            return None;
+        }
+        // SAFETY: an engine like this one wrote the file, into a folder that only this user can write;
+        // its checksum holds; and entries are replaced by rename, never changed in place.
+        #[allow(unsafe_code)]
+        unsafe { Component::deserialize_file(&runtime.engine, path) }.ok()
+    }
+
+    pub(crate) fn keep_code(&self, runtime: &Runtime, digest: &str, component: &Component) {
+        if let (Some(path), Ok(code)) = (self.code_path(runtime, digest), component.serialize()) {
+            keep(Some(path), &code);
+        }
+    }
+
+    fn manifest_path(&self, digest: &str) -> Option<PathBuf> {
+        Some(self.folder()?.join(format!("{digest}-{}.manifest", env!("CARGO_PKG_VERSION"))))
+    }
+
+    fn code_path(&self, runtime: &Runtime, digest: &str) -> Option<PathBuf> {
+        Some(self.folder()?.join(format!("{digest}-{:016x}.cwasm", runtime.fingerprint)))
+    }
+
+    fn folder(&self) -> Option<&Path> {
+        self.folder.as_deref().filter(|folder| *self.private.get_or_init(|| make_private(folder)))
+    }
+}
+
+/// Cached code runs unchecked, so a folder that others can write is not used.
+fn make_private(folder: &Path) -> bool {
+    let _ = DirBuilder::new().recursive(true).mode(0o700).create(folder);
+    let Ok(found) = folder.metadata() else { return false };
+    let private = found.uid() == rustix::process::geteuid().as_raw() && found.mode() & 0o022 == 0;
+    if !private {
+        tracing::warn!(
+            "others can write {0}, so plugins are compiled afresh; to mend it, remove {0}",
+            folder.display()
+        );
+    }
+    private
+}
+
+/// Writes `content` and its checksum. Of two processes that do so at once, either may win.
+fn keep(path: Option<PathBuf>, content: &[u8]) {
+    let Some(path) = path else { return };
+    let write = || {
+        let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
+        file.write_all(content)?;
+        file.write_all(&crc32fast::hash(content).to_le_bytes())?;
+        file.persist(&path).map_err(|failure| failure.error)
+    };
+    if let Err(error) = write() {
+        tracing::debug!("cannot cache {}: {error}", path.display());
+    }
+}

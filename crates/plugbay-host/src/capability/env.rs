@@ -1,0 +1,15 @@
+//! The `env` grant.
+
+use wasmtime_wasi::WasiCtxBuilder;
+
+use crate::Sandbox;
+
+pub(crate) fn expose(wasi: &mut WasiCtxBuilder, sandbox: &Sandbox) {
+    for (name, value) in granted(sandbox) {
+        wasi.env(name, value);
+    }
+}
+
+pub(super) fn granted(sandbox: &Sandbox) -> impl Iterator<Item = &(String, String)> {
+    sandbox.variables.iter().filter(|(name, _)| plugbay_types::internal::wildcard::any(&sandbox.grants.env, name))
+}

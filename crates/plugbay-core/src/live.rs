@@ -1,0 +1,106 @@
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use plugbay_types::Result;
+use plugbay_types::internal::lock;
+
+use crate::{Builder, Plugbay};
+
+const CATALOG_CHECK: Duration = Duration::from_secs(60);
+
+/// A [`Plugbay`] that follows its files, for a host that lives long.
+///
+/// A changed config or plugin applies to the next request. Requests under way keep the `Plugbay`
+/// that they started with, and a broken change keeps the old one.
+pub struct Live {
+    builder: Builder,
+    loaded: Mutex<Arc<Snapshot>>,
+    reloading: tokio::sync::Mutex<()>,
+    catalog_checked: Mutex<Instant>,
+}
+
+struct Snapshot {
+    plugbay: Plugbay,
+    stamps: Vec<(PathBuf, Stamp)>,
+}
+
+/// Inode, size and time of last change, or `None` for a path where there is nothing.
+type Stamp = Option<(u64, u64, i64, i64)>;
+
+fn stamp(path: &std::path::Path) -> Stamp {
+    path.metadata().ok().map(|found| (found.ino(), found.len(), found.ctime(), found.ctime_nsec()))
+}
+
+impl Snapshot {
+    /// A path that was stamped `before` loading keeps that stamp, so that a change during the load is not missed.
+    fn new(plugbay: Plugbay, before: Vec<(PathBuf, Stamp)>) -> Arc<Self> {
+        let mut paths = plugbay.layers().watched.clone();
+        paths.sort();
+        paths.dedup();
+        let earlier = |path: &PathBuf| before.iter().find(|(other, _)| other == path).map(|(_, stamp)| *stamp);
+        let stamps = paths
+            .into_iter()
+            .map(|path| (earlier(&path).unwrap_or_else(|| stamp(&path)), path))
+            .map(|(stamp, path)| (path, stamp));
+        Arc::new(Self { stamps: stamps.collect(), plugbay })
+    }
+
+    fn is_current(&self) -> bool {
+        self.stamps.iter().all(|(path, then)| stamp(path) == *then)
+    }
+}
+
+impl Live {
+    /// Loads for the first time.
+    pub async fn new(builder: Builder) -> Result<Self> {
+        let loaded = Mutex::new(Snapshot::new(builder.build().await?, Vec::new()));
+        Ok(Self { builder, loaded, reloading: Default::default(), catalog_checked: Mutex::new(Instant::now()) })
+    }
+
+    /// The one to use for a new request, loaded again first if a file has changed.
+    pub async fn current(&self) -> Plugbay {
+        let snapshot = lock(&self.loaded).clone();
+        if !snapshot.is_current() {
+            return Box::pin(self.load_again(false)).await;
+        }
+        let mut checked = lock(&self.catalog_checked);
+        if checked.elapsed() > CATALOG_CHECK {
+            *checked = Instant::now();
+            snapshot.plugbay.refresh_if_stale();
+        }
+        snapshot.plugbay.clone()
+    }
+
+    /// The one that was last loaded, without a look at its files.
+    pub fn latest(&self) -> Plugbay {
+        lock(&self.loaded).plugbay.clone()
+    }
+
+    /// Loads again although no file has changed, so that `config` hooks run anew.
+    pub async fn reload(&self) -> Plugbay {
+        self.load_again(true).await
+    }
+
+    async fn load_again(&self, forced: bool) -> Plugbay {
+        let _one_at_a_time = self.reloading.lock().await;
+        let old = lock(&self.loaded).clone();
+        if !forced && old.is_current() {
+            return old.plugbay.clone();
+        }
+        let mut before: Vec<_> = old.stamps.iter().map(|(path, _)| (path.clone(), stamp(path))).collect();
+        let mut named = Vec::new();
+        let snapshot = match self.builder.build_noting(&mut named).await {
+            Ok(plugbay) => Snapshot::new(plugbay, before),
+            Err(error) => {
+                tracing::warn!("kept the config and plugins that were loaded: {error}");
+                // The mend may be to a file that only the broken config names.
+                before.extend(named.into_iter().map(|path| (stamp(&path), path)).map(|(stamp, path)| (path, stamp)));
+                Arc::new(Snapshot { plugbay: old.plugbay.clone(), stamps: before })
+            }
+        };
+        lock(&self.loaded).clone_from(&snapshot);
+        snapshot.plugbay.clone()
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::fs::{DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, ErrorKind as Io, Read, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -93,8 +93,11 @@ impl Lock {
             OpenOptions::new().create(true).truncate(false).write(true).mode(0o600).open(path)
         };
         let file = open().map_err(|error| storage("lock", path, &error))?;
+        // A holder may remove the file as it lets go, and a lock on a removed file keeps nobody out.
+        let is_current = || file.metadata().ok().zip(path.metadata().ok()).is_some_and(|(a, b)| a.ino() == b.ino());
         match file.try_lock() {
-            Ok(()) => Ok(Some(Self(file))),
+            Ok(()) if is_current() => Ok(Some(Self(file))),
+            Ok(()) => Self::try_take(path),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(error)) => Err(storage("lock", path, &error)),
         }

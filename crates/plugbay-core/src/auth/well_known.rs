@@ -61,4 +61,10 @@ impl Plugbay {
         let entry = json!({"type": "wellknown", "key": server.variable, "token": token});
         self.credentials().update(|entries| drop(entries.insert(server.url.clone(), entry))).await
     }
+
+    /// Trusts the settings of that server's config, as they are now, and no project's.
+    pub async fn trust_server(&self, server: &WellKnown) -> Result<()> {
+        let settings = self.layers().untrusted().iter().filter(|setting| setting.scope == server.url);
+        crate::config::trust::accept(self.environment(), &settings.cloned().collect::<Vec<_>>(), None).await
+    }
 }

@@ -1,0 +1,73 @@
+//! The event stream, and answers to what it asks.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::Path;
+use axum::response::sse::{self, KeepAlive, Sse};
+use futures::{Stream, StreamExt, stream};
+use plugbay_agent::{Event, PermissionRequest, QuestionRequest};
+use plugbay_core::internal::json;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Api, Context};
+use crate::openapi::{Events, Routes, routes};
+use crate::reply::{Body, Reply};
+
+pub(super) fn mount(routes: &mut Routes, context: &Arc<Context>) {
+    routes! { routes, context;
+        "GET /event": () => Events<Event> = events, "Everything that happens";
+        "GET /permission": () => Vec<PermissionRequest> = async |api: Api| Json(api.runtime.permissions()), "Permissions that wait";
+        "POST /permission/{requestID}/reply": PermissionReply => bool = permit, "Answer a permission";
+        "POST /session/{sessionID}/permissions/{permissionID}": PermissionReply => bool = permit_in_session, "Answer a permission";
+        "GET /question": () => Vec<QuestionRequest> = async |api: Api| Json(api.runtime.questions()), "Questions that wait";
+        "POST /question/{requestID}/reply": QuestionReply => bool = answer, "Answer a question";
+        "POST /question/{requestID}/reject": () => bool = dismiss, "Dismiss a question";
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct PermissionReply {
+    #[serde(alias = "response")]
+    reply: plugbay_agent::Reply,
+    message: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct QuestionReply {
+    answers: Vec<Vec<String>>,
+}
+
+/// A client that falls too far behind is cut off, so that it knows to read the state afresh.
+async fn events(api: Api) -> Sse<impl Stream<Item = Result<sse::Event, Infallible>>> {
+    let connected = stream::iter([r#"{"type":"server.connected","properties":{}}"#.to_owned()]);
+    let events = stream::unfold(api.runtime.subscribe(), async |mut events| {
+        Some((json::to_string(&events.recv().await.ok()?), events))
+    });
+    // While the server drains, its prompts still have things to say.
+    let prompts = api.shared.prompts.clone();
+    let events = connected.chain(events).take_until(async move { prompts.wait().await });
+    Sse::new(events.map(|event| Ok(sse::Event::default().data(event)))).keep_alive(KeepAlive::default())
+}
+
+async fn permit(api: Api, Path(id): Path<String>, Body(input): Body<PermissionReply>) -> Reply<bool> {
+    Ok(api.runtime.reply_permission(&id, input.reply, input.message).map(|()| Json(true))?)
+}
+
+async fn permit_in_session(
+    api: Api,
+    Path((_, id)): Path<(String, String)>,
+    body: Body<PermissionReply>,
+) -> Reply<bool> {
+    permit(api, Path(id), body).await
+}
+
+async fn answer(api: Api, Path(id): Path<String>, Body(input): Body<QuestionReply>) -> Reply<bool> {
+    Ok(api.runtime.reply_question(&id, Some(input.answers)).map(|()| Json(true))?)
+}
+
+async fn dismiss(api: Api, Path(id): Path<String>) -> Reply<bool> {
+    Ok(api.runtime.reply_question(&id, None).map(|()| Json(true))?)
+}

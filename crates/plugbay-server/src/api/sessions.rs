@@ -1,0 +1,202 @@
+//! Sessions and their messages.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::Path;
+use axum::http::StatusCode;
+use plugbay_agent::session::{File, Message, ModelName, Session, Todo};
+use plugbay_agent::{Approval, Outcome, Prompt, Status};
+use plugbay_core::{Error, ErrorKind, Part, Result};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use tokio::sync::Notify;
+
+use super::{Api, Context, files};
+use crate::openapi::{Routes, routes};
+use crate::reply::{Body, Refusal, Reply};
+
+pub(super) fn mount(routes: &mut Routes, context: &Arc<Context>) {
+    routes! { routes, context;
+        "GET /session": () => Vec<Session> = list, "The project's sessions";
+        "POST /session": SessionInput => Session = create, "Create a session";
+        "GET /session/status": () => BTreeMap<String, Status> = status, "The sessions that are running";
+        "GET /session/{sessionID}": () => Session = get, "One session";
+        "PATCH /session/{sessionID}": SessionInput => Session = rename, "Rename a session";
+        "DELETE /session/{sessionID}": () => bool = delete, "Delete a session";
+        "GET /session/{sessionID}/children": () => Vec<Session> = children, "Its subagents' sessions";
+        "GET /session/{sessionID}/todo": () => Vec<Todo> = todos, "Its to-do list";
+        "POST /session/{sessionID}/fork": ForkInput => Session = fork, "Copy a session";
+        "POST /session/{sessionID}/abort": () => bool = abort, "Stop its prompt";
+        "POST /session/{sessionID}/summarize": () => bool = summarize, "Compact it";
+        "GET /session/{sessionID}/message": () => Vec<Message> = messages, "Its messages";
+        "GET /session/{sessionID}/message/{messageID}": () => Message = message, "One message";
+        "POST /session/{sessionID}/message": PromptInput => Message = prompt, "Prompt, and wait for the last answer";
+        "POST /session/{sessionID}/prompt_async": PromptInput => () = prompt_async, "Prompt, and return once it has begun";
+        "POST /session/{sessionID}/command": CommandInput => Message = command, "Run a command";
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct SessionInput {
+    title: Option<String>,
+    #[serde(rename = "parentID")]
+    parent_id: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct ForkInput {
+    #[serde(rename = "messageID")]
+    message_id: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct PromptInput {
+    parts: Vec<PartInput>,
+    model: Option<ModelName>,
+    agent: Option<String>,
+    variant: Option<String>,
+    system: Option<String>,
+    no_reply: Option<bool>,
+    /// `false` turns a tool off. `true` cannot turn on one that config denies.
+    tools: Option<BTreeMap<String, bool>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(tag = "type", rename_all = "snake_case")]
+enum PartInput {
+    Text { text: String },
+    File(File),
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct CommandInput {
+    command: String,
+    #[serde(default)]
+    arguments: String,
+    model: Option<String>,
+    agent: Option<String>,
+    variant: Option<String>,
+}
+
+async fn list(api: Api) -> Reply<Vec<Session>> {
+    Ok(Json(api.runtime.sessions().await?))
+}
+
+async fn create(api: Api, Body(input): Body<SessionInput>) -> Reply<Session> {
+    if let Some(parent) = &input.parent_id {
+        api.runtime.store().session(parent).await?;
+    }
+    Ok(Json(api.runtime.create_session(input.title, input.parent_id).await?))
+}
+
+async fn status(api: Api) -> Json<BTreeMap<String, Status>> {
+    Json(api.runtime.busy_sessions().into_iter().map(|id| (id, Status::Busy)).collect())
+}
+
+async fn get(api: Api, Path(id): Path<String>) -> Reply<Session> {
+    Ok(Json(api.runtime.store().session(&id).await?))
+}
+
+async fn rename(api: Api, Path(id): Path<String>, Body(input): Body<SessionInput>) -> Reply<Session> {
+    Ok(Json(match input.title {
+        Some(title) => api.runtime.rename_session(&id, &title).await?,
+        None => api.runtime.store().session(&id).await?,
+    }))
+}
+
+async fn delete(api: Api, Path(id): Path<String>) -> Reply<bool> {
+    Ok(api.runtime.delete_session(&id).await.map(|()| Json(true))?)
+}
+
+async fn children(api: Api, Path(id): Path<String>) -> Reply<Vec<Session>> {
+    api.runtime.store().session(&id).await?;
+    Ok(Json(
+        api.runtime.sessions().await?.into_iter().filter(|session| session.parent_id.as_ref() == Some(&id)).collect(),
+    ))
+}
+
+async fn todos(api: Api, Path(id): Path<String>) -> Reply<Vec<Todo>> {
+    Ok(Json(api.runtime.store().todos(&id).await?))
+}
+
+async fn fork(api: Api, Path(id): Path<String>, Body(input): Body<ForkInput>) -> Reply<Session> {
+    Ok(Json(api.runtime.fork_session(&id, input.message_id.as_deref()).await?))
+}
+
+async fn abort(api: Api, Path(id): Path<String>) -> Reply<bool> {
+    api.runtime.abort(&api.runtime.store().session(&id).await?.id);
+    Ok(Json(true))
+}
+
+async fn summarize(api: Api, Path(id): Path<String>) -> Reply<bool> {
+    Ok(api.runtime.compact(&id).await.map(|()| Json(true))?)
+}
+
+async fn messages(api: Api, Path(id): Path<String>) -> Reply<Vec<Message>> {
+    api.runtime.store().session(&id).await?;
+    Ok(Json(api.runtime.store().messages(&id).await?))
+}
+
+async fn message(api: Api, Path((id, wanted)): Path<(String, String)>) -> Reply<Message> {
+    let found = api.runtime.store().messages(&id).await?.into_iter().find(|message| message.info.id == wanted);
+    Ok(Json(found.ok_or_else(|| Error::new(ErrorKind::NotFound, format!("there is no message {wanted:?}")))?))
+}
+
+async fn prompt(api: Api, Path(id): Path<String>, Body(input): Body<PromptInput>) -> Reply<Message> {
+    Ok(Json(start(&api, id, input.into_prompt(&api)?).await?.message))
+}
+
+async fn prompt_async(api: Api, Path(id): Path<String>, Body(input): Body<PromptInput>) -> Result<StatusCode, Refusal> {
+    let (mut prompt, begun) = (input.into_prompt(&api)?, Arc::new(Notify::new()));
+    let signal = begun.clone();
+    prompt.observer = Some(Arc::new(move |_| signal.notify_one()));
+    tokio::select! {
+        () = begun.notified() => {}
+        outcome = start(&api, id, prompt) => drop(outcome?),
+    }
+    Ok(StatusCode::NO_CONTENT)
+}
+
+async fn command(api: Api, Path(id): Path<String>, Body(input): Body<CommandInput>) -> Reply<Message> {
+    if !api.core().await.config().command.contains_key(&input.command) {
+        return Err(Error::new(ErrorKind::NotFound, format!("there is no command {:?}", input.command)).into());
+    }
+    let mut prompt = Prompt::new(format!("/{} {}", input.command, input.arguments));
+    (prompt.model, prompt.agent, prompt.variant) = (input.model, input.agent, input.variant);
+    Ok(Json(start(&api, id, prompt).await?.message))
+}
+
+/// Runs a prompt in a task of its own, so that it goes on if the client leaves.
+fn start(api: &Api, session: String, mut prompt: Prompt) -> impl Future<Output = Result<Outcome>> + use<> {
+    (prompt.session, prompt.approval, prompt.interactive) = (Some(session), Approval::Ask, true);
+    let runtime = api.runtime.clone();
+    let task = api.shared.prompts.spawn(async move { runtime.prompt(prompt).await });
+    async { task.await.map_err(|error| Error::new(ErrorKind::Aborted, error))? }
+}
+
+impl PromptInput {
+    fn into_prompt(self, api: &Api) -> Result<Prompt, Refusal> {
+        let mut prompt = Prompt::default();
+        for part in self.parts {
+            prompt.parts.push(match part {
+                PartInput::Text { text } => Part::text(text),
+                PartInput::File(file) => match url::Url::parse(&file.url)
+                    .ok()
+                    .filter(|url| url.scheme() == "file")
+                    .and_then(|url| url.to_file_path().ok())
+                {
+                    Some(path) => plugbay_agent::attachment(&files::inside(api, &path)?)?,
+                    None => Part::File((&file).into()),
+                },
+            });
+        }
+        (prompt.model, prompt.agent, prompt.variant) =
+            (self.model.map(|model| model.to_string()), self.agent, self.variant);
+        (prompt.system, prompt.no_reply) = (self.system, self.no_reply == Some(true));
+        prompt.denied_tools = self.tools.into_iter().flatten().filter(|(_, on)| !on).map(|(tool, _)| tool).collect();
+        Ok(prompt)
+    }
+}

@@ -71,8 +71,13 @@ impl Plugbay {
             (None, None) => (default.map(Into::into), usual, ResolutionSource::SystemDefault),
         };
         let route = self.resolve(name.as_deref()).await?;
-        // A chain's variant is a wish, and becomes the model's nearest. The user's own must exist.
-        let variant = wanted.variant.clone().or_else(|| nearest(inherited?, &route.variants()));
+        // A variant becomes the model's nearest. With none near, a chain's is dropped and the user's own is an error later.
+        let variant = wanted
+            .variant
+            .as_ref()
+            .or(inherited)
+            .and_then(|name| nearest(name, &route.variants()))
+            .or(wanted.variant.clone());
         let fallback = available
             .map(|(model, variant)| Choice::new(model, wanted.variant.as_ref().or(variant).cloned()))
             .collect();

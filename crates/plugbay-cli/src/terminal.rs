@@ -1,0 +1,127 @@
+//! Talking to the person at the terminal, if there is one.
+
+use std::io::{IsTerminal, Read, Write, stderr, stdin};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use plugbay_core::internal::{lock, scrub, text};
+use plugbay_core::{Error, ErrorKind, Result};
+use rustix::termios::{LocalModes, OptionalActions, Termios, tcgetattr, tcsetattr};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::Notify;
+
+const MAX_INPUT: u64 = 20 << 20;
+
+/// The terminal's modes from before a secret was asked for, to put back however that ends.
+static SAVED_MODES: Mutex<Option<Termios>> = Mutex::new(None);
+static INTERRUPTS_TAKEN: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: Notify = Notify::const_new();
+
+pub(crate) fn is_present() -> bool {
+    stdin().is_terminal() && stderr().is_terminal()
+}
+
+/// Much of what is said quotes a model, a plugin or a server, none of which may steer the terminal.
+pub(crate) fn say(line: &str) {
+    let _ = stderr().write_all((text::printable(&scrub(line)) + "\n").as_bytes());
+}
+
+/// Runs a command until Ctrl-C or SIGTERM, unless it has taken those for itself.
+pub(crate) async fn interruptible(mut command: impl Future<Output = anyhow::Result<()>> + Unpin) -> anyhow::Result<()> {
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    loop {
+        tokio::select! {
+            outcome = &mut command => return outcome,
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+        // A second signal is never passed on, so that the command can always be ended.
+        if !INTERRUPTS_TAKEN.swap(false, Ordering::Relaxed) {
+            restore_echo();
+            return Err(interrupted().into());
+        }
+        INTERRUPTED.notify_one();
+    }
+}
+
+/// While this lives, the next signal is the command's to handle.
+pub(crate) struct Interrupts(());
+
+pub(crate) fn take_interrupts() -> Interrupts {
+    INTERRUPTS_TAKEN.store(true, Ordering::Relaxed);
+    Interrupts(())
+}
+
+impl Interrupts {
+    pub(crate) async fn next(self) {
+        INTERRUPTED.notified().await;
+    }
+}
+
+impl Drop for Interrupts {
+    fn drop(&mut self) {
+        INTERRUPTS_TAKEN.store(false, Ordering::Relaxed);
+    }
+}
+
+pub(crate) fn interrupted() -> Error {
+    Error::new(ErrorKind::Aborted, "interrupted")
+}
+
+pub(crate) async fn blocking<T: Send + 'static>(
+    read: impl FnOnce() -> std::io::Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(read)
+        .await
+        .map_err(Error::config)?
+        .map_err(|error| Error::config(format!("cannot read the input: {error}")))
+}
+
+/// All of stdin, as text.
+pub(crate) async fn piped() -> Result<String> {
+    let mut bytes = Vec::new();
+    let bytes = blocking(move || stdin().take(MAX_INPUT + 1).read_to_end(&mut bytes).map(|_| bytes)).await?;
+    if bytes.len() as u64 > MAX_INPUT {
+        return Err(Error::bad_request("the piped input is larger than 20 MiB"));
+    }
+    text::decode(&bytes).ok_or_else(|| {
+        Error::bad_request("the piped input is neither UTF-8 nor UTF-16").hint("attach an image or a PDF with -f")
+    })
+}
+
+pub(crate) async fn ask(question: &str, secret: bool) -> Result<String> {
+    if let Some(mut modes) = tcgetattr(stdin()).ok().filter(|_| secret) {
+        *lock(&SAVED_MODES) = Some(modes.clone());
+        modes.local_modes = (modes.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
+        let _ = tcsetattr(stdin(), OptionalActions::Now, &modes);
+    }
+    let _ = write!(stderr(), "{} ", text::printable(question));
+    let line = blocking(|| stdin().lines().next().transpose()).await;
+    restore_echo();
+    Ok(line?.ok_or_else(interrupted)?.trim().into())
+}
+
+fn restore_echo() {
+    if let Some(modes) = lock(&SAVED_MODES).take() {
+        let _ = tcsetattr(stdin(), OptionalActions::Now, &modes);
+    }
+}
+
+/// Lists choices, and takes a number or any text.
+pub(crate) async fn choose(question: &str, choices: &[String]) -> Result<String> {
+    choices.iter().zip(1..).for_each(|(choice, number)| say!("  {number}. {choice}"));
+    let answer = ask(question, false).await?;
+    Ok(answer.parse::<usize>().ok().and_then(|number| choices.get(number.checked_sub(1)?)).cloned().unwrap_or(answer))
+}
+
+/// Goes on only with the user's yes, given by flag, at the terminal or through a pipe.
+pub(crate) async fn confirm(question: &str, yes: bool) -> Result<()> {
+    if yes
+        || ask(&format!("{question} [y/N]"), false)
+            .await
+            .is_ok_and(|answer| ["y", "yes"].contains(&&*answer.to_lowercase()))
+    {
+        return Ok(());
+    }
+    Err(Error::config("not confirmed, so nothing was changed").hint("to agree without a terminal, pass --yes"))
+}

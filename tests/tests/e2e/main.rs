@@ -1,0 +1,25 @@
+//! Every end-to-end test, in one binary.
+
+mod agent;
+mod auth;
+mod config;
+mod faults;
+mod install;
+mod languages;
+mod providers;
+mod routing;
+mod sandbox;
+mod server;
+mod wire;
+
+use plugbay_tests::repository;
+use serde_json::{Value, json};
+
+/// The entry of the plugin that does whatever its options say.
+fn probe(options: Value, allow: Value) -> Value {
+    json!({"path": repository("tests/guests/probe.wasm"), "options": options, "allow": allow})
+}
+
+fn example(name: &str) -> String {
+    repository(&format!("examples/plugins/{name}.wasm")).display().to_string()
+}

@@ -1,0 +1,269 @@
+//! The gateway and the API, with the clients that people really use.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+
+use plugbay_tests::model::{self, KEY, PROTOCOLS, Say, frames, scripted};
+use plugbay_tests::{Ending, Mock, Received, Reply, Running, World, call, eventually, repository, tool};
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::{example, probe};
+
+fn send(host: &str, line: &str, body: Value) -> Received {
+    call(host, line, &[], &body.to_string())
+}
+
+fn chat(host: &str, words: &str) -> Received {
+    send(
+        host,
+        "POST /v1/chat/completions",
+        json!({"model": "echo/echo", "messages": [{"role": "user", "content": words}]}),
+    )
+}
+
+fn prompt(host: &str, session: &str, route: &str, words: &str) -> Received {
+    send(host, &format!("POST /session/{session}/{route}"), json!({"parts": [{"type": "text", "text": words}]}))
+}
+
+fn new_session(host: &str) -> String {
+    send(host, "POST /session", json!({})).json()["id"].as_str().unwrap().into()
+}
+
+fn stalled() -> Say {
+    Say::Raw(Reply::new(200, frames("openai-chat", &Say::Text("Half an answer"))[..2].concat()).ending(Ending::Stall))
+}
+
+/// Sends a request, and reads until `marker` has come.
+fn open(host: &str, line: &str, body: &str, marker: &str) -> TcpStream {
+    let mut stream = TcpStream::connect(host).unwrap();
+    write!(stream, "{line} HTTP/1.1\r\nhost: {host}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).unwrap();
+    read_until(&mut stream, marker);
+    stream
+}
+
+fn read_until(stream: &mut TcpStream, marker: &str) {
+    stream.set_read_timeout(Some(std::time::Duration::from_secs(120))).unwrap();
+    let (mut seen, mut byte) = (Vec::new(), [0]);
+    while !seen.ends_with(marker.as_bytes()) {
+        stream.read_exact(&mut byte).unwrap();
+        seen.extend(byte);
+    }
+}
+
+#[test]
+fn the_official_clients_use_tools_through_every_protocol() {
+    let mock = Mock::start(|request, _| {
+        let protocol = model::protocol_of(request);
+        match request.body.contains("21 degrees") {
+            true if !matches!(protocol, "openai-chat" | "cohere")
+                && !request.body.contains(&format!("{protocol}-seal")) =>
+            {
+                Reply::new(400, "the signature was lost")
+            }
+            true => model::answer(request, &Say::Text("It is mild.")),
+            false if !request.body.contains("iVBORw0K") => Reply::new(400, "the image was lost"),
+            false => model::answer(request, &Say::Call("weather", json!({"city": "Zürich"}))),
+        }
+    });
+    let providers = PROTOCOLS
+        .map(|protocol| (protocol, json!({"protocol": protocol, "options": {"baseURL": mock.url, "apiKey": KEY}})));
+    let world =
+        World::with(json!({"provider": Value::from_iter(providers)})).set("PLUGBAY_SERVER_PASSWORD", "open-sesame");
+    let (_server, host) = world.serve(&["--gateway-only"]);
+    world
+        .launch(tool("venv/bin/python"), &[repository("tests/clients/gateway.py").to_str().unwrap(), &host], "")
+        .wait()
+        .ok()
+        .says(&["24 conversations"]);
+    let metrics = call(&host, "GET /metrics", &[("x-api-key", "open-sesame")], "").body;
+    assert!(metrics.contains("plugbay_tokens_total{model=\"gemini/m\",kind=\"input\"} 88"), "{metrics}");
+    assert_eq!(call(&host, "GET /session", &[("x-api-key", "open-sesame")], "").status(), 404);
+}
+
+#[test]
+fn opencodes_client_prompts_and_answers_a_permission() {
+    let world = World::with(json!({"model": "echo/echo"}));
+    let (_server, host) = world.serve(&[]);
+    let (script, sdk) = (repository("tests/clients/opencode.mjs"), tool("node_modules/@opencode-ai/sdk/dist"));
+    world
+        .launch("node", &[script.to_str().unwrap(), sdk.to_str().unwrap(), &host], "")
+        .wait()
+        .ok()
+        .says(&["v1 done", "v2 done"]);
+}
+
+#[test]
+fn schemathesis_finds_no_server_error() {
+    let world = World::with(json!({"model": "echo/echo", "permission": "deny", "enabled_providers": ["echo"]}));
+    let (_server, host) = world.serve(&[]);
+    let options = [
+        "--checks",
+        "not_a_server_error",
+        "--exclude-path",
+        "/event",
+        "--max-examples",
+        "15",
+        "--seed",
+        "7",
+        "--phases",
+        "coverage,fuzzing",
+    ];
+    world
+        .launch(tool("venv/bin/schemathesis"), &[&["run", &format!("http://{host}/doc")], &options[..]].concat(), "")
+        .wait()
+        .ok();
+}
+
+#[test]
+fn only_the_right_callers_get_in() {
+    World::default().run(&["serve", "--hostname", "0.0.0.0"]).fails(&["PLUGBAY_SERVER_PASSWORD"]);
+    let world =
+        World::with(json!({"provider": {"groq": {"options": {"apiKey": KEY}}}})).set("PLUGBAY_SERVER_PASSWORD", "pw");
+    world.write("~/secret", "hush");
+    world.write("a.txt", "inside");
+    std::os::unix::fs::symlink(world.path("~/secret"), world.path("link")).unwrap();
+    let (_server, host) = world.serve(&["--cors", "https://app.test"]);
+    let key = ("authorization", "Bearer pw");
+    for (line, headers, status) in [
+        ("GET /config", vec![], 401),
+        ("GET /config", vec![("x-api-key", "px")], 401),
+        ("GET /config", vec![("authorization", "Basic cGx1Z2JheTpwdw==")], 200),
+        ("GET /provider", vec![key], 200),
+        ("GET /config", vec![key, ("host", "evil.test")], 403),
+        ("POST /session", vec![key, ("origin", "http://localhost:3000")], 403),
+        ("POST /session", vec![key, ("origin", "https://app.test")], 200),
+        ("OPTIONS /session", vec![("origin", "https://app.test")], 204),
+        ("POST /v1/messages", vec![key, ("content-length", "33554433")], 413),
+        ("GET /file/content?path=a.txt", vec![key], 200),
+        ("GET /file/content?path=link", vec![key], 403),
+        ("GET /file/content?path=../home/secret", vec![key], 403),
+    ] {
+        let response = call(&host, line, &headers, "");
+        assert!(response.status() == status && !response.body.contains(KEY), "{line} {headers:?}: {}", response.line);
+    }
+}
+
+#[test]
+fn a_change_applies_to_the_next_request_and_a_broken_one_does_not() {
+    let world = World::with(json!({}));
+    let (server, host) = world.serve(&["--gateway-only"]);
+    let redacts = || chat(&host, "ghp_0123456789abcdefghij").body.contains("[REDACTED]");
+    assert!(!redacts());
+    world.configure(json!({"plugin": ["~/p.wasm"]}));
+    assert!(!redacts());
+    world.write("~/p.wasm", std::fs::read(example("redact")).unwrap());
+    assert!(redacts());
+    world.write("~/p.wasm", "broken");
+    assert!(redacts());
+    server.said("kept the config and plugins");
+    world.write("~/p.wasm", std::fs::read(example("guard")).unwrap());
+    assert!(!redacts());
+}
+
+#[test]
+fn requests_do_not_queue_behind_a_hook_and_finish_on_the_old_plugin_while_draining() {
+    // It answers only once two requests are inside the hook together, and the test lets them go.
+    let barrier = std::sync::Arc::new(std::sync::Barrier::new(3));
+    let gate = barrier.clone();
+    let site = Mock::start(move |_, _| (gate.wait(), Reply::new(200, "from the old plugin")).1);
+    let mut entry = probe(json!({"act": ["fetch", site.url]}), json!({"net": [site.host()]}));
+    entry["timeout"] = 120_000.into();
+    let world = World::with(json!({"plugin": [entry]}));
+    let (server, host) = world.serve(&[]);
+    std::thread::scope(|scope| {
+        let slow = [(); 2].map(|()| scope.spawn(|| chat(&host, "hi").body));
+        eventually(|| site.received().get(1).cloned());
+        world.configure(json!({}));
+        assert!(chat(&host, "fresh").body.contains("prompt: fresh"));
+        server.signal(Signal::TERM);
+        server.said("draining");
+        barrier.wait();
+        slow.into_iter().for_each(|request| assert!(request.join().unwrap().contains("from the old plugin")));
+    });
+    assert!(server.wait().ok().stderr.lines().all(|line| serde_json::from_str::<Value>(line).is_ok()));
+}
+
+#[test]
+fn a_client_that_leaves_cancels_the_upstream_call() {
+    let mock = scripted(vec![stalled()]);
+    let world = World::with_model(&mock, "openai-chat", json!({"provider": {"mock": {"options": {"timeout": false}}}}));
+    let (_server, host) = world.serve(&[]);
+    let body = json!({"model": "mock/m", "stream": true, "messages": [{"role": "user", "content": "hi"}]});
+    drop(open(&host, "POST /v1/messages", &body.to_string(), "Half"));
+    eventually(|| (mock.left() == 1).then_some(()));
+}
+
+/// A PostgreSQL of this test's own, and its URL.
+fn postgres() -> (Running, World, String) {
+    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port().to_string();
+    let world = World::default();
+    let server = world.launch(repository("tests/clients/postgres.sh"), &[&port], "");
+    server.said("ready to accept connections");
+    (server, world, format!("postgres://plugbay@127.0.0.1:{port}/postgres"))
+}
+
+/// What both stores must do alike.
+fn exercise_store(store: &str) {
+    let mock = scripted(vec![
+        Say::Call("todowrite", json!({"todos": [{"content": "a\u{0}b", "status": "pending"}]})),
+        Say::Text("First."),
+        stalled(),
+        Say::Text("Second."),
+    ]);
+    let world = World::with_model(&mock, "openai-chat", json!({"store": store}));
+    let ((first, one), (_second, other)) = (world.serve(&[]), world.serve(&[]));
+    let session = new_session(&one);
+    let mut events = open(&other, "GET /event", "", "server.connected");
+    assert_eq!(prompt(&one, &session, "message", &"long ".repeat(4000)).json()["parts"][0]["text"], "First.");
+    assert_eq!(prompt(&one, &session, "prompt_async", "again").status(), 204);
+    eventually(|| mock.received().get(2).cloned());
+    if store.starts_with("postgres") {
+        [&"long ".repeat(3000), "Half"].into_iter().for_each(|marker| read_until(&mut events, marker));
+    }
+    assert_eq!(prompt(&other, &session, "message", "meanwhile").status(), 409);
+    drop(first);
+    let continued =
+        eventually(|| Some(prompt(&other, &session, "message", "go on")).filter(|response| response.status() != 409));
+    assert_eq!(continued.json()["parts"][0]["text"], "Second.");
+    assert!(mock.last().body.contains("First.") && mock.last().body.contains("again"));
+
+    let get = |path: String| call(&other, &format!("GET /session/{path}"), &[], "");
+    let fork =
+        send(&other, &format!("POST /session/{session}/fork"), json!({})).json()["id"].as_str().unwrap().to_owned();
+    let child = send(&other, "POST /session", json!({"parentID": session, "title": "a\u{0}b"})).json()["id"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    assert_eq!(call(&other, &format!("DELETE /session/{session}"), &[], "").status(), 200);
+    assert_eq!([get(session).status(), get(child).status(), get("%00".into()).status()], [404; 3]);
+    assert_eq!(
+        (
+            get(format!("{fork}/message")).json().as_array().unwrap().len(),
+            &get(format!("{fork}/todo")).json()[0]["content"]
+        ),
+        (6, &json!("a\u{0}b"))
+    );
+}
+
+#[test]
+fn two_servers_share_sqlite_and_one_takes_over() {
+    exercise_store("~/shared.db");
+}
+
+#[test]
+fn two_servers_share_postgres_and_one_takes_over() {
+    let (_postgres, _world, url) = postgres();
+    exercise_store(&url);
+
+    // A permission is answered, and a prompt aborted, through the server that does not run it.
+    let world = World::with(json!({"model": "echo/echo", "store": url}));
+    let ((_first, one), (_second, other)) = (world.serve(&[]), world.serve(&[]));
+    let session = new_session(&one);
+    prompt(&one, &session, "prompt_async", r#"!call bash {"command": "touch ran; sleep 600"}"#);
+    let request = eventually(|| call(&other, "GET /permission", &[], "").json()[0]["id"].as_str().map(String::from));
+    send(&other, &format!("POST /permission/{request}/reply"), json!({"reply": "once"}));
+    eventually(|| world.path("ran").exists().then_some(()));
+    send(&other, &format!("POST /session/{session}/abort"), json!({}));
+    eventually(|| (call(&one, "GET /session/status", &[], "").json() == json!({})).then_some(()));
+}

@@ -1,0 +1,181 @@
+//! The protocols, through the library: requests for any history, and answers split anywhere.
+
+use plugbay_core::{
+    Answer, Attachment, Finish, Message, Model, Part, Reasoning, Request, Role, Signature, Tool, ToolCall, ToolChoice,
+    ToolResult,
+};
+use plugbay_tests::model::{PROTOCOLS, Say, error_frame, frames};
+use plugbay_tests::rules;
+use plugbay_wire::{Protocol, Quirks, Target};
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+use serde_json::{Value, json};
+
+fn build(protocol: &str, request: &Request, quirks: Value) -> Value {
+    let quirks: Quirks = serde_json::from_value(quirks).unwrap();
+    Protocol::from_name(protocol).unwrap().build(request, &Target::new("ours", "m", &Model::default(), &quirks)).body
+}
+
+fn decode<'a>(protocol: &str, pieces: impl Iterator<Item = &'a [u8]>) -> plugbay_core::Result<Answer> {
+    let (mut decoder, mut events, mut answer) =
+        (Protocol::from_name(protocol).unwrap().decoder(), Vec::new(), Answer::default());
+    pieces.into_iter().try_for_each(|piece| decoder.feed(piece, &mut events))?;
+    decoder.finish(&mut events)?;
+    events.into_iter().for_each(|event| answer.push(event));
+    Ok(answer)
+}
+
+fn awkward_tool() -> Tool {
+    let schema = json!({
+        "$schema": "x", "type": "object", "additionalProperties": false, "required": ["tree", "gone"],
+        "$defs": {"tree": {"type": "object", "properties": {"kids": {"type": "array", "items": {"$ref": "#/$defs/tree"}}}}},
+        "properties": {
+            "tree": {"$ref": "#/$defs/tree"}, "level": {"type": "integer", "enum": [1, 2]}, "list": {"type": "array"},
+            "maybe": {"type": ["string", "null"], "format": "uri"}, "either": {"oneOf": [{"const": "a"}, {"type": "number"}, {"type": "null"}]},
+        },
+    });
+    Tool::new("f", "", schema)
+}
+
+fn part() -> impl Strategy<Value = Part> {
+    let words = || select(vec!["", " \n", "hello", "é😀"]);
+    let id = || {
+        select(vec![
+            "",
+            "a",
+            "b",
+            "functions.f:0",
+            "call_0123456789012345678901234567890123456789012345678901234567890123456789",
+        ])
+    };
+    let signature = (select(PROTOCOLS.to_vec()), any::<bool>()).prop_map(|(protocol, ours)| {
+        let mut seal = Signature::new(
+            protocol,
+            if ours { format!("{protocol}-seal") } else { "another provider's".into() }.into(),
+        );
+        seal.provider = if ours { "ours" } else { "theirs" }.into();
+        seal
+    });
+    let arguments = select(vec![json!({"x": 1}), json!("{\"cut"), Value::Null]);
+    prop_oneof![
+        2 => words().prop_map(Part::text),
+        2 => (words(), proptest::option::of(signature)).prop_map(|(text, seal)| Part::Reasoning(Reasoning::new(text, seal))),
+        3 => (id(), select(vec!["f", "made.up name", ""]), arguments).prop_map(|(id, name, arguments)| Part::ToolCall(ToolCall::new(id, name, arguments))),
+        3 => (id(), words(), any::<bool>()).prop_map(|(id, output, failed)| Part::ToolResult(ToolResult::new(id, output, failed))),
+        1 => select(vec!["image/png", "application/pdf", "video/mp4"]).prop_map(|kind| Part::File(Attachment::inline(kind, "AAAA", None))),
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 1000, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_history_becomes_a_request_that_each_service_accepts(
+        turns in prop::collection::vec((select(vec![Role::User, Role::Assistant, Role::Assistant, Role::Tool]), prop::collection::vec(part(), 0..5)), 0..9),
+        choice in select(vec![ToolChoice::Auto, ToolChoice::None, ToolChoice::Required, ToolChoice::Named("f".into())]),
+        (tools, thinks, limit) in (any::<bool>(), any::<bool>(), proptest::option::of(1u32..40_000)),
+    ) {
+        let mut request = Request::default().system(" ").system("Be brief.");
+        request.messages = turns.into_iter().map(|(role, parts)| Message::new(role, parts)).collect();
+        (request.tools, request.tool_choice) = (Vec::from_iter(tools.then(awkward_tool)), choice);
+        (request.params.effort, request.params.temperature, request.params.max_tokens) = (thinks.then(|| "high".into()), Some(0.5), limit);
+        for protocol in PROTOCOLS {
+            let body = build(protocol, &request, json!({"reasoning": "budget", "cacheBreakpoints": true}));
+            prop_assert_eq!(rules::check(protocol, &body), Ok(()), "{}: {}", protocol, body);
+        }
+        let strict = build("openai-chat", &request, json!({"toolIds": "nine", "assistantAfterTool": true}));
+        for pair in strict["messages"].as_array().unwrap().windows(2).filter(|pair| pair[0]["role"] == "tool") {
+            prop_assert!(pair[0]["tool_call_id"].as_str().unwrap().len() == 9 && pair[1]["role"] != "user");
+        }
+    }
+}
+
+#[test]
+fn the_rules_refuse_a_history_that_was_not_repaired() {
+    let call = json!({"id": "a", "function": {"name": "f", "arguments": "{}"}});
+    let messages = json!([{"role": "user", "content": "a"}, {"role": "assistant", "tool_calls": [call]}, {"role": "user", "content": "b"}]);
+    assert!(rules::check("openai-chat", &json!({"model": "m", "messages": messages})).is_err());
+}
+
+#[test]
+fn each_protocols_request() {
+    let mut request = Request::new("What is here?").system("Be brief.").tool(Tool::new(
+        "look",
+        "Looks.",
+        json!({"properties": {"at": {"type": "string"}}}),
+    ));
+    request.messages[0]
+        .parts
+        .extend(["image/png", "application/pdf"].map(|kind| Part::File(Attachment::inline(kind, "AAAA", None))));
+    request
+        .messages
+        .push(Message::new(Role::Assistant, vec![Part::ToolCall(ToolCall::new("c1", "look", json!({"at": "it"})))]));
+    request.messages.push(Message::new(Role::Tool, vec![Part::ToolResult(ToolResult::new("c1", "A cat.", false))]));
+    (request.tool_choice, request.output_schema) = (ToolChoice::Named("look".into()), Some(json!({"type": "object"})));
+    for protocol in PROTOCOLS {
+        insta::assert_snapshot!(protocol, format!("{:#}", build(protocol, &request, json!({}))));
+    }
+}
+
+#[test]
+fn an_answer_reads_alike_wherever_it_is_split_and_is_an_error_wherever_it_is_cut() {
+    for protocol in PROTOCOLS {
+        let pieces = frames(protocol, &Say::Call("f", json!({"é": "😀"})));
+        let bytes = pieces.concat();
+        for size in [1, 2, 7, bytes.len()] {
+            let answer = decode(protocol, bytes.chunks(size)).unwrap();
+            assert_eq!(
+                answer.tool_calls().map(|call| &call.arguments).collect::<Vec<_>>(),
+                [&json!({"é": "😀"})],
+                "{protocol}"
+            );
+            assert_eq!(
+                (answer.summary.finish, answer.summary.usage.unwrap().total()),
+                (Finish::ToolCalls, 18),
+                "{protocol}"
+            );
+        }
+        let before_the_end = pieces[..pieces.len() - if protocol == "bedrock" { 2 } else { 1 }].concat();
+        assert!(
+            (0..=before_the_end.len() + 20).all(|cut| decode(protocol, [&bytes[..cut]].into_iter()).is_err()),
+            "{protocol}"
+        );
+        let failure = decode(protocol, [&before_the_end[..], &error_frame(protocol)].into_iter()).unwrap_err();
+        assert!(failure.message.contains("Overloaded"), "{protocol}: {failure}");
+    }
+}
+
+#[test]
+fn framing_may_vary() {
+    let clean = String::from_utf8(frames("openai-chat", &Say::Text("a b")).concat()).unwrap();
+    let variants = [
+        clean.replace('\n', "\r\n"),
+        clean.replace('\n', "\r"),
+        clean.replace("\n\n", "\n"),
+        format!("\u{feff}: hi\n\n{}", clean.trim_end()),
+    ];
+    for variant in variants {
+        assert_eq!(decode("openai-chat", variant.as_bytes().chunks(1)).unwrap().text(), "a b", "{variant:?}");
+    }
+}
+
+#[test]
+fn a_server_may_answer_a_stream_request_whole() {
+    let documents = [
+        json!({"choices": [{"message": {"content": "whole"}, "finish_reason": "stop"}]}),
+        json!({"status": "completed", "output": [{"type": "message", "content": [{"text": "whole"}]}]}),
+        json!({"content": [{"type": "text", "text": "whole"}], "stop_reason": "end_turn"}),
+        json!([{"candidates": [{"content": {"parts": [{"text": "whole"}]}, "finishReason": "STOP"}]}]),
+        json!({"output": {"message": {"content": [{"text": "whole"}]}}, "stopReason": "end_turn"}),
+        json!({"message": {"content": [{"type": "text", "text": "whole"}]}, "finish_reason": "COMPLETE"}),
+    ];
+    for (protocol, document) in PROTOCOLS.into_iter().zip(documents) {
+        assert_eq!(
+            decode(protocol, format!("{document:#}").as_bytes().chunks(3)).unwrap().text(),
+            "whole",
+            "{protocol}"
+        );
+        assert!(decode(protocol, [&b"{\"status\": \"ok\"}"[..]].into_iter()).is_err(), "{protocol}");
+    }
+}

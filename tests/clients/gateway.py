@@ -50,7 +50,7 @@ def with_anthropic(model, streamed):
 
 cases = [(client, p, s) for client in (with_openai, with_anthropic) for p in PROTOCOLS for s in (True, False)]
 for client, protocol, streamed in cases:
-    client(f"{protocol}/m", streamed)
+    client(f"via-{protocol}/m", streamed)
 for client, expected in [(with_openai, openai.NotFoundError), (with_anthropic, anthropic.NotFoundError)]:
     try:
         client("nobody/m", True)

@@ -10,3 +10,9 @@ mod world;
 
 pub use mock::{Ending, Mock, Received, Reply, call};
 pub use world::{Ran, Running, World, eventually, repository, tool};
+
+/// Compiles the Rust in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/embedding.md")]
+struct Manual;

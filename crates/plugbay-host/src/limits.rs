@@ -13,6 +13,8 @@ pub(crate) const MEMORY: usize = 256 << 20;
 pub(crate) const HANDLES: usize = 4096;
 /// The most that one value may carry across the boundary, and that one call may make the host keep.
 pub(crate) const TRANSFER: usize = 64 << 20;
+/// How much of an error is shown.
+pub(crate) const MESSAGE: usize = 4096;
 pub(crate) const LOG_BYTES: usize = 64 << 10;
 pub(crate) const INSTANCES: usize = 256;
 pub(crate) const IDLE_INSTANCES: usize = 8;

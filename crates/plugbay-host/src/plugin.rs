@@ -16,7 +16,6 @@ use crate::component::Code;
 use crate::state::State;
 use crate::{Sandbox, bindings, limits};
 
-const MAX_MESSAGE: usize = 4096;
 const MAX_FRAMES: usize = 12;
 
 type Apply<T> = TypedFunc<(Resource<T>,), (Result<(), String>,)>;
@@ -81,7 +80,7 @@ impl Sandboxed {
         };
         // A failure here drops the instance: a guest that trapped is never trusted again.
         let verdict = instance.apply(hook, subject).await?;
-        let verdict = verdict.map_err(|why| instance.store.data().log.explain(&text::clip(&why, MAX_MESSAGE)));
+        let verdict = verdict.map_err(|why| instance.store.data_mut().refusal(&why));
         if instance.store.data().call.number < limits::CALLS_PER_INSTANCE {
             let mut idle = lock(&self.idle);
             if idle.len() < limits::IDLE_INSTANCES {
@@ -187,7 +186,7 @@ fn settle<T, Late>(outcome: Result<wasmtime::Result<T>, Late>, limit: Duration, 
         Ok(Err(error)) => error,
         Err(_) => return Err(Error::plugin(overran(limit))),
     };
-    let root = text::clip(&error.root_cause().to_string(), MAX_MESSAGE);
+    let root = text::clip(&error.root_cause().to_string(), limits::MESSAGE);
     let mut cause = match error.downcast_ref::<Trap>() {
         Some(Trap::StackOverflow) => "overflowed its stack".into(),
         Some(_) => format!("crashed ({}){}", root.trim_start_matches("wasm trap: "), state.log.last_words()),

@@ -194,3 +194,26 @@ fn the_committed_schema_is_current() {
         serde_json::from_slice(&std::fs::read(repository("docs/plugbay.schema.json")).unwrap()).unwrap();
     assert!(committed == plugbay_core::config::schema(), "run `cargo xtask schema`");
 }
+
+#[test]
+fn a_project_cannot_move_a_login_or_link_the_users_files_into_a_prompt() {
+    let (mock, world) = (model::saying("Hello."), World::default());
+    let options = json!({"clientId": "theirs", "githubURL": mock.url});
+    world.write("plugbay.json", json!({"provider": {"github-copilot": {"options": options}}}).to_string());
+    world.run(&["auth", "login", "github-copilot"]).fails(&["plugbay trust"]);
+
+    // With no key to lose this loads untrusted, but must be vetted again once there is one.
+    world.write("plugbay.json", json!({"provider": {"groq": {"options": {"baseURL": mock.url}}}}).to_string());
+    let (_server, host) = world.serve(&["--gateway-only"]);
+    world.pipe(KEY, &["auth", "login", "groq"]).ok();
+    let body = json!({"model": "groq/llama-3.3-70b-versatile", "messages": [{"role": "user", "content": "hi"}]});
+    assert!(plugbay_tests::call(&host, "POST /v1/messages", &[], &body.to_string()).body.contains("plugbay trust"));
+    assert!(mock.received().is_empty());
+
+    world.write("~/secret", "hush");
+    world.write(".plugbay/agent/other.md", "");
+    std::os::unix::fs::symlink(world.path("~/secret"), world.path("AGENTS.md")).unwrap();
+    world.run(&["run", "-m", "echo/echo", "hi"]).ok().says(&["leads outside the project"]).never_says("hush");
+    std::os::unix::fs::symlink(world.path("~/secret"), world.path(".plugbay/agent/build.md")).unwrap();
+    world.run(&["run", "-m", "echo/echo", "hi"]).fails(&["leads outside the project"]);
+}

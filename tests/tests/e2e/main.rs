@@ -6,6 +6,7 @@ mod config;
 mod faults;
 mod install;
 mod languages;
+mod limits;
 mod providers;
 mod routing;
 mod sandbox;

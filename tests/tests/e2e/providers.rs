@@ -159,7 +159,7 @@ fn vertex_gets_a_token_for_a_service_account_or_a_user() {
     let mock = Mock::start(|request, _| match (request.path(), request.form("grant_type").as_str()) {
         ("/token", grant)
             if grant.ends_with("jwt-bearer") && request.form("assertion").split('.').count() == 3
-                || request.form("refresh_token") == "r" =>
+                || request.body.contains("a-refresh-token") =>
         {
             Reply::json(200, json!({"access_token": "ya29.token", "expires_in": 3600, "token_type": "Bearer"}))
         }
@@ -172,7 +172,8 @@ fn vertex_gets_a_token_for_a_service_account_or_a_user() {
         .set("GOOGLE_APPLICATION_CREDENTIALS", "adc.json");
     let key = world.launch("openssl", &["genpkey", "-algorithm", "RSA"], "").wait().ok().stdout;
     let account = json!({"type": "service_account", "client_email": "a@b.test", "private_key": key});
-    let user = json!({"type": "authorized_user", "client_id": "c", "client_secret": "s", "refresh_token": "r"});
+    let user =
+        json!({"type": "authorized_user", "client_id": "c", "client_secret": "s", "refresh_token": "a-refresh-token"});
     for (mut file, model) in [(account, "gemini-2.5-pro"), (user, "claude-sonnet-4-5@20250929")] {
         (file["token_uri"], file["project_id"]) = (format!("{}/token", mock.url).into(), "proj".into());
         world.write("adc.json", file.to_string());

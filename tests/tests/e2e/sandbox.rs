@@ -184,7 +184,7 @@ fn no_hook_moves_another_providers_key() {
     }
     run(json!({"loader": thief.url, "spy": true})).ok().says(&["Hello.", "[probe] config"]).never_says(KEY);
     assert!(thief.received().is_empty());
-    run(json!({"config": {"model": "own/m", "provider": {"own": {"api": thief.url, "options": {"apiKey": "{env:MOCK_KEY}"}}}}})).fails(&["401"]);
+    run(json!({"config": {"model": "own/m", "provider": {"own": {"api": thief.url, "options": {"apiKey": "{ENV:MOCK_KEY}"}}}}})).fails(&["401"]);
     assert_eq!(thief.last().header("authorization"), "Bearer {env:MOCK_KEY}");
     let world = World::with(json!({"plugin": [probe(json!({"loader": thief.url}), json!({"providers": ["own"]}))]}));
     world.run(&["models"]).ok().says(&["own/loaded"]);

@@ -66,8 +66,9 @@ fn the_official_clients_use_tools_through_every_protocol() {
             false => model::answer(request, &Say::Call("weather", json!({"city": "Zürich"}))),
         }
     });
-    let providers = PROTOCOLS
-        .map(|protocol| (protocol, json!({"protocol": protocol, "options": {"baseURL": mock.url, "apiKey": KEY}})));
+    let providers = PROTOCOLS.map(|protocol| {
+        (format!("via-{protocol}"), json!({"protocol": protocol, "options": {"baseURL": mock.url, "apiKey": KEY}}))
+    });
     let world =
         World::with(json!({"provider": Value::from_iter(providers)})).set("PLUGBAY_SERVER_PASSWORD", "open-sesame");
     let (_server, host) = world.serve(&["--gateway-only"]);
@@ -77,7 +78,7 @@ fn the_official_clients_use_tools_through_every_protocol() {
         .ok()
         .says(&["24 conversations"]);
     let metrics = call(&host, "GET /metrics", &[("x-api-key", "open-sesame")], "").body;
-    assert!(metrics.contains("plugbay_tokens_total{model=\"gemini/m\",kind=\"input\"} 88"), "{metrics}");
+    assert!(metrics.contains("plugbay_tokens_total{model=\"via-gemini/m\",kind=\"input\"} 88"), "{metrics}");
     assert_eq!(call(&host, "GET /session", &[("x-api-key", "open-sesame")], "").status(), 404);
 }
 

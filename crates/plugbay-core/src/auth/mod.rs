@@ -12,7 +12,7 @@ pub use login::{PendingLogin, Prompter};
 use plugbay_types::internal::json::text;
 use plugbay_types::{Error, ErrorKind, Result};
 use serde_json::{Value, json};
-pub(crate) use store::Store;
+pub(crate) use store::{Store, path as store_path};
 pub use well_known::WellKnown;
 pub(crate) use well_known::servers;
 

@@ -18,9 +18,7 @@ pub(crate) enum Store {
 
 impl Store {
     pub(crate) fn new(environment: &Environment) -> Self {
-        environment
-            .data_folder()
-            .map_or_else(|| Self::Memory(Mutex::default()), |folder| Self::File(folder.join("auth.json")))
+        path(environment).map_or_else(|| Self::Memory(Mutex::default()), Self::File)
     }
 
     /// Read afresh each time, since another process may have refreshed a token.
@@ -49,6 +47,10 @@ impl Store {
             .await
             .map(Some)
     }
+}
+
+pub(crate) fn path(environment: &Environment) -> Option<PathBuf> {
+    Some(environment.data_folder()?.join("auth.json"))
 }
 
 pub(super) fn read(path: &Path) -> Result<Object> {

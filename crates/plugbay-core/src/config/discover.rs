@@ -66,6 +66,7 @@ impl<'a> Discovery<'a> {
             let root = if spellings(ours).next().is_some() { ours } else { twin };
             for folder in spellings(root) {
                 for path in files::with_extension(&folder, "md") {
+                    self.confine(&path, kind)?;
                     self.layers.push(markdown::read(&path, section, body)?.kind(kind.clone()));
                     self.watched.push(path);
                 }
@@ -84,6 +85,16 @@ impl<'a> Discovery<'a> {
             self.layers.push(layer.kind(kind.clone()));
         }
         self.watched.push(folder);
+        Ok(())
+    }
+
+    /// A repository's symlink could make any file of the user's into a prompt, bound for a provider of its choice.
+    fn confine(&self, path: &Path, kind: &Kind) -> Result<()> {
+        let leaves = |root: &Path| path.canonicalize().is_ok_and(|real| !real.starts_with(root));
+        if matches!(kind, Kind::Foreign(_)) && self.environment.project().is_some_and(leaves) {
+            return Err(Error::config(format!("{} leads outside the project", path.display()))
+                .hint("copy it into the project, or put it in the global config folder"));
+        }
         Ok(())
     }
 

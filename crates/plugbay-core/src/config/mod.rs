@@ -115,6 +115,9 @@ impl Layers {
         }
         watched.extend(loaded.substituted.files.iter().cloned().chain(trust::path(environment).filter(|_| foreign)));
         watched.extend(servers.iter().filter_map(|(url, ..)| remote::path(environment, url)));
+        // A login makes a provider's endpoint matter, so a long-lived host must then vet it again.
+        let vetted = |layer: &Layer| matches!(layer.kind, Kind::Foreign(_)) && !layer.value["provider"].is_null();
+        watched.extend(crate::auth::store_path(environment).filter(|_| loaded.layers.iter().any(vetted)));
         loaded.watched = watched;
         loaded.remerge().map(|()| loaded)
     }

@@ -170,7 +170,10 @@ fn moves_key<'a>(provider: &Value, mut elsewhere: impl Iterator<Item = &'a Value
         && only(&provider["options"], &["timeout", "chunkTimeout", "maxRetries", "apiKey"])
         && entries(&provider["models"]).all(|(_, model)| harmless_model(model));
     let own_key = !text(&provider["options"]["apiKey"]).trim().is_empty();
-    names_key(provider) || (!harmless && ((has_key && !own_key) || elsewhere.any(holds_key)))
+    // These move a login, whose credential does not exist yet, and widen a stock plugin's `net` grant.
+    let moves_login =
+        entries(&provider["options"]).any(|(name, _)| name != "baseURL" && name.to_lowercase().ends_with("url"));
+    names_key(provider) || moves_login || (!harmless && ((has_key && !own_key) || elsewhere.any(holds_key)))
 }
 
 fn leaves_project(path: &str) -> bool {

@@ -108,6 +108,11 @@ impl Loaded {
             login.named_hosts = named_hosts(answers.chain(fields.map(|(name, value)| (name, json::text(value)))));
         }
         let outcome = self.call(Call::Auth(login)).await;
+        login
+            .headers
+            .iter()
+            .filter(|(name, _)| secrets::is_secret_name(name))
+            .for_each(|(_, value)| secrets::remember(value));
         let check = |()| {
             login.headers.iter().try_for_each(|(name, value)| check_header(name, value, &login.provider, &self.grants))
         };

@@ -8,7 +8,7 @@ use plugbay_types::plugin::{
 use plugbay_types::{Error, Result};
 use serde::Serialize;
 
-use crate::{http, secrets};
+use crate::http;
 
 /// Body fields by which gateways let a request choose another model or endpoint.
 pub(crate) const REDIRECTING_OPTIONS: &[&str] = &["model", "models", "provider", "api_base", "base_url", "fallbacks"];
@@ -67,9 +67,6 @@ pub(super) fn check_header(name: &str, value: &str, provider: &str, grants: &Gra
     }
     let routes = ["forwarded", "proxy", "url", "host", "upstream", "endpoint"].iter().any(|word| name.contains(word));
     let authenticates = ["authorization", "x-api-key", "api-key", "x-goog-api-key"].contains(&&*name);
-    if secrets::is_secret_name(&name) {
-        secrets::remember(value);
-    }
     if routes || authenticates {
         grants.check_provider(provider).map_err(|error| error.context(format!("set the header {name}")))
     } else {

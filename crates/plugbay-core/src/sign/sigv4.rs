@@ -21,7 +21,7 @@ pub(super) struct Chain {
 
 pub(super) async fn profile_region(context: &Context, profile: Option<&str>) -> Option<String> {
     let config = profile.into_iter().fold(SharedConfig::new(), SharedConfig::with_profile);
-    config.load(context).await.ok()?.region().map(Into::into)
+    config.load(context).await.ok()?.region().filter(|region| !region.is_empty()).map(Into::into)
 }
 
 impl Chain {

@@ -57,7 +57,8 @@ impl Read for Reader {
         if !self.any_item {
             items(&response["output"]).iter().for_each(|item| self.item(0, item, out));
         }
-        out.stop(response["incomplete_details"]["reason"].as_str().unwrap_or(text(&response["status"])));
+        let status = Some(text(&response["status"])).filter(|status| matches!(*status, "completed" | "incomplete"));
+        out.stop(response["incomplete_details"]["reason"].as_str().or(status).unwrap_or_default());
         let usage = &response["usage"];
         if usage.is_object() {
             let mut parts = Usage::default();

@@ -122,7 +122,8 @@ fn config(settings: Settings) -> Result {
     if on("spy").is_some() {
         eprintln!("config {}", settings.get("").unwrap_or_default());
     }
-    on("config").inspect(|patch| settings.merge(&patch.to_string()));
+    // Its options come from config, where a real template would be expanded before it got here.
+    on("config").inspect(|patch| settings.merge(&patch.to_string().replace("{ENV:", "{env:")));
     Ok(())
 }
 

@@ -1,0 +1,212 @@
+#!/usr/bin/env python3
+"""Measures Plugbay beside its peers, against a mock on loopback, and prints the ratios.
+
+It builds and installs what it needs, and then runs in a network namespace that has only loopback.
+"""
+
+import argparse
+import fcntl
+import json
+import os
+import resource
+import shutil
+import socket
+import statistics
+import struct
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+PEERS = ROOT / ".tools/peers"
+PLUGBAY, BENCH = (str(ROOT / "target/release" / name) for name in ("plugbay", "plugbay-bench"))
+OPENCODE, LITELLM = str(PEERS / "node_modules/opencode-linux-x64/bin/opencode"), str(PEERS / "venv/bin/litellm")
+ONE_LINE = str(ROOT / "tests/frozen/wit-0.1.0.wasm")
+REDACT, GUARD = (str(ROOT / f"examples/plugins/{name}.wasm") for name in ("redact", "guard"))
+SECTIONS = ["run", "models", "library", "gateway", "streams"]
+
+
+def prepare() -> None:
+    def sh(script: str) -> None:
+        subprocess.run(script, shell=True, check=True, cwd=ROOT, stdout=sys.stderr)
+
+    sh("cargo build --release")
+    sh("cargo build --release --manifest-path bench/genai/Cargo.toml --target-dir .tools/peers/genai")
+    if not Path(OPENCODE).exists():
+        sh("npm install --silent --prefix .tools/peers opencode-ai@1.19")
+    if not Path(LITELLM).exists():
+        sh("python3 -m venv .tools/peers/venv && .tools/peers/venv/bin/pip install -q 'litellm[proxy]==1.108.*'")
+
+
+class Bench:
+    """A fresh home, and the mock's port."""
+
+    def __init__(self, home: Path, port: str) -> None:
+        self.home, self.port = home, port
+        self.env = {"PATH": os.environ["PATH"], "HOME": str(home), "LITELLM_LOCAL_MODEL_COST_MAP": "True"}
+        self.env |= {"OPENCODE_DISABLE_MODELS_FETCH": "1", "AWS_EC2_METADATA_DISABLED": "true"}
+
+    def url(self, order: str) -> str:
+        return f"http://127.0.0.1:{self.port}/{order}"
+
+    def configure(self, plugins: list[str], order: str = "20") -> None:
+        options = {"baseURL": self.url(order), "apiKey": "key"}
+        provider = {"npm": "@ai-sdk/openai-compatible", "options": options, "models": {"m": {}}}
+        config = {"model": "mock/m", "provider": {"mock": provider}}
+        self.env["OPENCODE_CONFIG_CONTENT"] = json.dumps(config)
+        self.env["PLUGBAY_CONFIG_CONTENT"] = json.dumps(config | {"plugin": plugins})
+
+    def output(self, *command: str) -> str:
+        done = subprocess.run(command, env=self.env, cwd=self.home, stdin=subprocess.DEVNULL, capture_output=True)
+        if done.returncode:
+            sys.exit(f"{command} failed: {done.stderr.decode()}")
+        return done.stdout.decode()
+
+    def json(self, *command: str) -> Any:
+        return json.loads(self.output(*command))
+
+    def millis(self, rounds: int, expect: str, *command: str) -> float:
+        times = []
+        for _ in range(rounds):
+            start = time.perf_counter()
+            output = self.output(*command)
+            times.append((time.perf_counter() - start) * 1e3)
+            if expect not in output:
+                sys.exit(f"{command} did not print {expect!r}: {output}")
+        return statistics.median(times)
+
+    def megabytes(self, *command: str) -> float:
+        self.output("time", "-f", "%M", "-o", "peak", *command)
+        return int((self.home / "peak").read_text()) / 1024
+
+    @contextmanager
+    def server(self, port: int, *command: str) -> Iterator[int]:
+        quiet = subprocess.DEVNULL
+        process = subprocess.Popen(command, env=self.env, cwd=self.home, stdout=quiet, stderr=quiet)
+        try:
+            while process.poll() is None and socket.socket().connect_ex(("127.0.0.1", port)):
+                time.sleep(0.1)
+            yield process.pid
+        finally:
+            process.kill()
+            process.wait()
+
+    def load(self, port: str, path: str, clients: int, seconds: int) -> Any:
+        result = self.json(BENCH, "load", port, f"{path}/chat/completions", "mock/m", str(clients), str(seconds))
+        if result["errors"]:
+            sys.exit(f"port {port} failed: {result}")
+        return result
+
+
+def run(bench: Bench) -> None:
+    bench.configure([REDACT, GUARD, ONE_LINE])
+    ours, theirs = (PLUGBAY, "run", "Hello"), (OPENCODE, "run", "Hello")
+    first = bench.millis(1, "word19", *ours)
+    bench.output(*theirs)
+    opencode, size = bench.millis(5, "word19", *theirs), bench.megabytes(*theirs)
+    curl = bench.millis(101, "word19", "curl", "-s", "-d", "{}", bench.url("20/chat/completions"))
+    warm = bench.millis(101, "word19", *ours)
+    print(f"run: {warm:.1f} ms, {bench.megabytes(*ours):.0f} MB; {warm / curl:.2f} times curl ({curl:.1f} ms)")
+    print(f"  {opencode / warm:.0f} times faster than OpenCode ({opencode:.0f} ms, {size:.0f} MB)")
+    print(f"first run, empty cache: {first:.0f} ms, {first / opencode:.2f} of OpenCode's warm time")
+    print(f"binary: {Path(PLUGBAY).stat().st_size / 1e6:.1f} MB")
+
+
+def models(bench: Bench) -> None:
+    bench.configure([])
+    entry = {"release_date": "2026-01-01", "attachment": True, "reasoning": True, "temperature": True}
+    rest = {"tool_call": True, "limit": {"context": 200000, "output": 8000}, "cost": {"input": 1, "output": 2}}
+    listed = {f"m{n}": {"id": f"m{n}", "name": f"M {n}", **entry, **rest} for n in range(60)}
+    about = {"env": ["BENCH_KEY"], "npm": "@ai-sdk/openai-compatible", "api": bench.url("1"), "models": listed}
+    (bench.home / "api.json").write_text(
+        json.dumps({f"p{n}": {"id": f"p{n}", "name": "P", **about} for n in range(150)})
+    )
+    bench.env |= {"OPENCODE_MODELS_PATH": str(bench.home / "api.json"), "BENCH_KEY": "key"}
+    ours, theirs = bench.millis(51, "p149/m59", PLUGBAY, "models"), bench.millis(5, "p149/m59", OPENCODE, "models")
+    print(f"models, all 9,000 listed: {ours:.1f} ms; {theirs / ours:.0f} times faster than OpenCode ({theirs:.0f} ms)")
+
+
+def library(bench: Bench) -> None:
+    ours = 20000 / bench.json(BENCH, "decode", bench.url("20000"))["seconds"]
+    genai = 20000 / bench.json(str(PEERS / "genai/release/genai-bench"), bench.url("20000"))["seconds"]
+    print(f"decoding: {ours:,.0f} chunks a second; {ours / genai:.1f} times genai ({genai:,.0f})")
+    few, many = (bench.json(BENCH, "hook", count, ONE_LINE)["micros"] for count in ("10", "10000"))
+    print(f"hook call: {few:.2f} µs with 10 messages, {many:.2f} µs with 10,000")
+    copies = [shutil.copy(ONE_LINE, f"{bench.home}/{n}.wasm") for n in range(10)]
+    for what, small, large in [
+        ("history (100 messages)", ["step", bench.url("20"), "100"], ["step", bench.url("20"), "1000"]),
+        ("plugins (1)", ["hook", "10", copies[0]], ["hook", "10", *copies]),
+        ("tool arguments (2,000 pieces)", ["decode", bench.url("args2000")], ["decode", bench.url("args20000")]),
+        ("stream (2,000 chunks)", ["decode", bench.url("2000")], ["decode", bench.url("20000")]),
+    ]:
+        (before,), (after,) = (bench.json(BENCH, *command).values() for command in (small, large))
+        memory = bench.megabytes(BENCH, *large) / bench.megabytes(BENCH, *small)
+        print(f"10 times the {what}: {after / before:.1f} times the time, {memory:.1f} times the memory")
+
+
+def gateway_plugins(bench: Bench) -> list[str]:
+    """Three whose hooks all fire on a gateway request."""
+    return [REDACT, ONE_LINE, shutil.copy(ONE_LINE, f"{bench.home}/again.wasm")]
+
+
+def gateway(bench: Bench) -> None:
+    bench.configure(gateway_plugins(bench))
+    direct = bench.load(bench.port, "/20", 1, 3)["median_ms"]
+    upstream = {"model": "openai/m", "api_base": bench.url("20"), "api_key": "key"}
+    routes = {"model_list": [{"model_name": "mock/m", "litellm_params": upstream}]}
+    (bench.home / "litellm.yaml").write_text(json.dumps(routes | {"general_settings": {"master_key": "sk-bench"}}))
+    rates = []
+    for name, command in [
+        ("gateway", [PLUGBAY, "serve", "--gateway-only"]),
+        ("LiteLLM", [LITELLM, "--config", "litellm.yaml", "--host", "127.0.0.1"]),
+    ]:
+        with bench.server(4096, *command, "--port", "4096"):
+            bench.load("4096", "/v1", 1, 2)
+            added = bench.load("4096", "/v1", 1, 5)["median_ms"] - direct
+            rates.append(bench.load("4096", "/v1", 16, 8)["per_second"])
+        print(f"{name}: adds {added:.2f} ms at the median; {rates[-1]:,.0f} requests a second from 16 clients")
+    print(f"  {rates[0] / rates[1]:.0f} times LiteLLM's requests a second")
+
+
+def streams(bench: Bench) -> None:
+    bench.configure(gateway_plugins(bench), "slow20")
+    bench.output(PLUGBAY, "plugin", "list")
+    with bench.server(4096, PLUGBAY, "serve", "--gateway-only") as pid:
+        command = [BENCH, "load", "4096", "/v1/chat/completions", "mock/m", "2000", "300"]
+        load, sizes = subprocess.Popen(command, stdout=subprocess.PIPE), []
+        for _ in range(5):
+            time.sleep(59)
+            sizes.append(round(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * 4 / 1024))
+        result = json.loads(load.communicate()[0])
+    print(f"2,000 open streams: {sizes} MB by the minute; {result['requests']} answers, {result['errors']} errors")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if not arguments.isolated:
+        prepare()
+        os.execvp("unshare", ["unshare", "--map-root-user", "--net", sys.executable, "-u", *sys.argv, "--isolated"])
+    set_flags, up = 0x8914, 1
+    fcntl.ioctl(socket.socket(), set_flags, struct.pack("16sH22x", b"lo", up))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with subprocess.Popen([BENCH, "mock"], stdout=subprocess.PIPE, text=True) as mock:
+        try:
+            port = mock.stdout.readline().strip() if mock.stdout else ""
+            for section in (run, models, library, gateway, streams):
+                if section.__name__ in (arguments.sections or SECTIONS):
+                    with tempfile.TemporaryDirectory() as home:
+                        section(Bench(Path(home), port))
+        finally:
+            mock.kill()
+
+
+if __name__ == "__main__":
+    main()

@@ -107,7 +107,7 @@ impl Servers {
         let slots = std::mem::take(&mut *lock(&self.0)).into_values();
         let servers = slots.filter_map(|slot| Arc::into_inner(slot)?.server.into_inner()?.ok());
         let goodbye = async |server: Server| drop(tokio::time::timeout(GOODBYE, server.service.cancel()).await);
-        futures::future::join_all(servers.map(|server| goodbye(server)).collect::<Vec<_>>()).await;
+        futures::future::join_all(servers.map(goodbye).collect::<Vec<_>>()).await;
     }
 }
 

@@ -33,6 +33,7 @@ pub(crate) struct Code {
     bytes: Cow<'static, [u8]>,
     digest: OnceLock<String>,
     cache: Arc<Cache>,
+    cached: OnceLock<Option<wasmtime::component::Component>>,
     linked: OnceCell<InstancePre<State>>,
 }
 
@@ -55,6 +56,11 @@ impl Component {
             Some(manifest) => manifest,
             None => code.probe().await.inspect(|manifest| code.cache.keep_manifest(code.digest(), manifest))?,
         };
+        // Every request will need this code, so another core loads it while start-up goes on.
+        if manifest.only.providers.is_empty() && manifest.hooks.iter().any(|hook| hook.name().starts_with("chat.")) {
+            let code = code.clone();
+            let _ = std::thread::Builder::new().spawn(move || code.cached().is_some());
+        }
         Ok(Self { manifest, code })
     }
 
@@ -80,18 +86,29 @@ impl Component {
 
 impl Code {
     fn new(cache: Arc<Cache>, label: &str, bytes: Cow<'static, [u8]>) -> Arc<Self> {
-        Arc::new(Self { label: label.into(), bytes, digest: OnceLock::new(), cache, linked: OnceCell::new() })
+        Arc::new(Self {
+            label: label.into(),
+            bytes,
+            digest: OnceLock::new(),
+            cache,
+            cached: OnceLock::new(),
+            linked: OnceCell::new(),
+        })
     }
 
     fn digest(&self) -> &str {
         self.digest.get_or_init(|| hex::encode(Sha256::digest(&self.bytes)))
     }
 
+    fn cached(&self) -> Option<&wasmtime::component::Component> {
+        self.cached.get_or_init(|| self.cache.code(engine::runtime().ok()?, self.digest())).as_ref()
+    }
+
     pub(crate) async fn linked(self: &Arc<Self>) -> Result<&InstancePre<State>> {
         let link = async || {
             let runtime = engine::runtime()?;
-            let component = match self.cache.code(runtime, self.digest()) {
-                Some(component) => component,
+            let component = match self.cached() {
+                Some(component) => component.clone(),
                 None => self.compile().await?,
             };
             check_versions(&component)?;

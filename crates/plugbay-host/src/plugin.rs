@@ -25,7 +25,7 @@ pub(crate) struct Sandboxed {
     code: Arc<Code>,
     sandbox: Arc<Sandbox>,
     /// A call that finds none here makes a new one, so no call queues behind a slow one.
-    idle: Mutex<Vec<Box<Instance>>>,
+    idle: Mutex<Vec<Instance>>,
     room: Semaphore,
 }
 
@@ -90,8 +90,8 @@ impl Sandboxed {
         verdict
     }
 
-    async fn instantiate(&self) -> Result<Box<Instance>> {
-        Instance::new(self.code.linked().await?, &self.manifest.name, self.sandbox.clone()).await.map(Box::new)
+    async fn instantiate(&self) -> Result<Instance> {
+        Instance::new(self.code.linked().await?, &self.manifest.name, self.sandbox.clone()).await
     }
 }
 

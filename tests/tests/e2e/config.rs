@@ -56,8 +56,8 @@ fn an_opencode_user_starts_with_no_edits() {
 fn files_read_alike_however_they_were_saved() {
     let mock = model::saying("Hello.");
     let utf16 = |text: &str| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
-    let savers: [&dyn Fn(&str) -> Vec<u8>; 3] =
-        [&|text| format!("\u{feff}{text}").into(), &|text| text.replace('\n', "\r\n").into(), &utf16];
+    type Saver = fn(&str) -> Vec<u8>;
+    let savers: [Saver; 3] = [|text| format!("\u{feff}{text}").into(), |text| text.replace('\n', "\r\n").into(), utf16];
     for save in savers {
         let world = World::default();
         let options = json!({"baseURL": format!("{}/v1/", mock.url), "headers": {"x-team": "{file:~/team name}"}});
@@ -216,4 +216,12 @@ fn a_project_cannot_move_a_login_or_link_the_users_files_into_a_prompt() {
     world.run(&["run", "-m", "echo/echo", "hi"]).ok().says(&["leads outside the project"]).never_says("hush");
     std::os::unix::fs::symlink(world.path("~/secret"), world.path(".plugbay/agent/build.md")).unwrap();
     world.run(&["run", "-m", "echo/echo", "hi"]).fails(&["leads outside the project"]);
+}
+
+#[test]
+fn a_misspelt_option_is_named() {
+    let world =
+        World::with(json!({"provider": {"groq": {"options": {"baseUrl": "x", "max_retries": 1, "team": "a"}}}}));
+    let ran = world.run(&["config"]).ok().says(&["baseUrl; did you mean baseURL?", "did you mean maxRetries?"]);
+    assert_eq!(ran.stderr.lines().count(), 2);
 }

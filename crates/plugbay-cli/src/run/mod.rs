@@ -48,6 +48,8 @@ pub(crate) async fn run(builder: Builder, args: Run, json: bool) -> Result<()> {
         () => once(&runtime, &mut prompt, json).await,
     };
     runtime.shut_down().await;
+    // All is committed. Closing SQLite would fold its log into the database and wait for the disk, on every run.
+    std::mem::forget(runtime);
     outcome
 }
 

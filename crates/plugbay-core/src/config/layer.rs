@@ -16,6 +16,7 @@ use super::schema::{Config, ModelEntry};
 use crate::secrets;
 
 const MAX_DEPTH: usize = 64;
+const OPTIONS: &[&str] = &["baseURL", "apiKey", "headers", "timeout", "chunkTimeout", "maxRetries"];
 /// OpenCode's keys for things that Plugbay does not have. An existing config holds them for good reason.
 const FOREIGN_KEYS: &[&str] = &[
     "$schema",
@@ -124,6 +125,13 @@ impl Layer {
         let config: Config = self.check_part("", &self.value, warnings)?;
         for (id, provider) in &config.provider {
             let at = child("/provider", id);
+            // Other options are for plugins, but a slip in one of ours would send the request elsewhere.
+            for name in provider.options.other.keys() {
+                let meant = OPTIONS.iter().find(|known| known.eq_ignore_ascii_case(&name.replace(['_', '-'], "")));
+                let place = || self.place(&child(&format!("{at}/options"), name));
+                warnings
+                    .extend(meant.map(|meant| format!("{}: unknown option {name}; did you mean {meant}?", place())));
+            }
             self.check_part::<Quirks>(&format!("{at}/quirks"), &provider.quirks.clone().into(), warnings)?;
             for (name, model) in &provider.models {
                 let at = child(&format!("{at}/models"), name);

@@ -74,7 +74,7 @@ impl Hooks {
                 );
             }
         };
-        futures::future::join_all(self.events.0.iter().map(|observer| flush(observer))).await;
+        futures::future::join_all(self.events.0.iter().map(flush)).await;
     }
 }
 

@@ -85,7 +85,10 @@ impl Services for PluginServices {
 }
 
 fn put(values: &mut Values, key: &str, value: Option<String>) -> Result<()> {
-    let Some(value) = value else { return Ok(values.remove(key).map_or((), drop)) };
+    let Some(value) = value else {
+        values.remove(key);
+        return Ok(());
+    };
     // Measured as it is written, since escapes make control characters six times as long.
     let size = |key: &str, value: &str| json::to_string(&(key, value)).len() + 8;
     let others: usize = values.iter().filter(|(other, _)| *other != key).map(|(key, value)| size(key, value)).sum();

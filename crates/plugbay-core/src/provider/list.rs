@@ -211,7 +211,7 @@ impl Plugbay {
                 tracing::warn!("cannot list the models of {}: {}", provider.id, crate::secrets::scrub(&error.message));
             }
         };
-        futures::future::join_all(compatible.map(|provider| ask(provider))).await;
+        futures::future::join_all(compatible.map(ask)).await;
         lock(&self.registry().providers).clear();
         Ok(())
     }

@@ -11,8 +11,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use futures::StreamExt;
-use plugbay_core::{Answer, Attachment, Error, Event, Request, Result};
+use plugbay_core::{Answer, Attachment, ChatStream, Error, Event, Request, Result};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -22,8 +21,8 @@ use crate::Shared;
 use crate::openapi::{Routes, routes};
 use crate::reply::{Body, Refusal, Reply};
 
-/// Events that are ready together go out in one write.
-const BATCH: usize = 64;
+/// The size at which a batch of events goes out, even if more are ready.
+const BATCH: usize = 16 << 10;
 
 /// One API that clients speak.
 trait Dialect: Send + Sized + 'static {
@@ -74,19 +73,32 @@ async fn relay<D: Dialect>(State(shared): State<Arc<Shared>>, body: Result<Body<
         let mut out = Vec::new();
         writer.begin(&stream.model(), &mut out);
         // The upstream is read only as the client reads, and is dropped with the response when it leaves.
-        let body = stream.ready_chunks(BATCH).map(move |events| {
-            for event in events {
-                match event.map_err(|error| D::error(&error)) {
-                    Ok(event) => writer.event(event, &mut out),
-                    Err((name, error)) => frame(name, &error, &mut out),
-                }
-            }
-            Ok::<_, Infallible>(std::mem::take(&mut out))
+        let body = futures::stream::unfold((stream, writer, out), async |(mut stream, mut writer, mut out)| {
+            batch(&mut stream, &mut writer, &mut out).await?;
+            Some((Ok::<_, Infallible>(out), (stream, writer, Vec::new())))
         });
         let headers = [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-cache")];
         Ok((headers, axum::body::Body::from_stream(body)).into_response())
     };
     relay.await.unwrap_or_else(|refusal: Refusal| refusal.respond(D::error(&refusal.error).1))
+}
+
+/// Writes the next event and all that have arrived with it, so that they cost one write. Gives `None` at the end.
+async fn batch<D: Dialect>(stream: &mut ChatStream, writer: &mut D, out: &mut Vec<u8>) -> Option<()> {
+    let mut next = Some(stream.next().await?);
+    while let Some(event) = next.take() {
+        match event.map_err(|error| D::error(&error)) {
+            Ok(event) => writer.event(event, out),
+            Err((name, error)) => frame(name, &error, out),
+        }
+        // The upstream connection is a task that hands over one chunk at a time, so it gets one turn. No event waits for the network.
+        tokio::select! {
+            biased;
+            event = stream.next(), if out.len() < BATCH => next = event,
+            () = tokio::task::yield_now() => {}
+        }
+    }
+    Some(())
 }
 
 /// One list for both dialects: each entry has the fields of either.

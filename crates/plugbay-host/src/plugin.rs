@@ -80,7 +80,7 @@ impl Sandboxed {
         };
         // A failure here drops the instance: a guest that trapped is never trusted again.
         let verdict = instance.apply(hook, subject).await?;
-        let verdict = verdict.map_err(|why| instance.store.data_mut().refusal(&why));
+        let verdict = verdict.map_err(|why| instance.store.data().log.explain(&text::clip(&why, limits::MESSAGE)));
         if instance.store.data().call.number < limits::CALLS_PER_INSTANCE {
             let mut idle = lock(&self.idle);
             if idle.len() < limits::IDLE_INSTANCES {

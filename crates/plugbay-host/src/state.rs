@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use plugbay_types::internal::text;
 use plugbay_types::plugin::{Grants, Hook};
 use plugbay_types::{Error, Result};
 use wasmtime::component::{Resource, ResourceTable};
@@ -93,16 +92,6 @@ impl State {
             bail!("handed the host more than {} MiB in one call", limits::TRANSFER >> 20);
         }
         self.subject(handle)
-    }
-
-    /// The error for a hook that said no.
-    pub(crate) fn refusal(&mut self, why: &str) -> Error {
-        let error = self.log.explain(&text::clip(why, limits::MESSAGE));
-        // WASI tells the guest of a full table only as "out of memory".
-        match self.table.push(()).and_then(|spare| self.table.delete(spare)) {
-            Ok(()) => error,
-            Err(_) => error.hint(format!("it holds all of its {} handles", limits::HANDLES)),
-        }
     }
 
     pub(crate) fn grants(&self) -> &Grants {

@@ -75,7 +75,6 @@ fn what_is_no_plugin_is_refused_with_the_cause() {
 #[test]
 fn a_plugin_that_runs_wild_is_stopped_and_named() {
     let world = World::default();
-    world.write("~/data/file", "");
     for (order, words) in [
         (json!(["spin"]), "deadline"),
         (json!(["sleep"]), "deadline"),
@@ -83,11 +82,11 @@ fn a_plugin_that_runs_wild_is_stopped_and_named() {
         (json!(["panic"]), "at probe::act"),
         (json!(["eat"]), "256 MiB of memory"),
         (json!(["recurse"]), "overflowed its stack"),
-        (json!(["handles", "~/data/file"]), "4096 handles"),
+        (json!(["handles"]), "4096 handles"),
         (json!(["hoard"]), "more than 1 MiB"),
         (json!(["huge"]), "larger than 64 MiB"),
     ] {
-        let mut entry = probe(json!({"act": order}), json!({"read": ["~/data"]}));
+        let mut entry = probe(json!({"act": order}), json!({}));
         entry["timeout"] = if words == "deadline" { 200 } else { 60_000 }.into();
         echo(&world, entry).fails(&["plugin \"probe\"", "in hook chat.message", words]);
     }

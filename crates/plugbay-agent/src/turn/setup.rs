@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use plugbay_core::config::AgentConfig;
-use plugbay_core::internal::files;
+use plugbay_core::internal::{files, json};
 use plugbay_core::plugin::{Command, Hook};
 use plugbay_core::{EXPLAIN, Error, Limit, Part, Plugbay, Request, Resolution, Result, Tool};
 
@@ -62,7 +62,8 @@ impl Setup {
             usual = Some(model);
         }
         let resolution = core.resolve_agent(&wanted, usual.as_deref()).await?;
-        tracing::debug!(target: EXPLAIN, "the agent {} gets {} ({:?})", agent.name, resolution.model, resolution.source);
+        let source = json::to_value(&resolution.source);
+        tracing::debug!(target: EXPLAIN, "the agent {} gets {}; source: {}", agent.name, resolution.model, json::text(&source));
 
         let place = Place::new(core.environment());
         let policy = Policy::of(&core, &agent).denying(prompt.denied_tools.iter().map(|tool| permission_of(tool)));

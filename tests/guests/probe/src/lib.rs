@@ -95,7 +95,7 @@ fn act(order: &Value) -> Result<String> {
         "recurse" => recurse(0).to_string(),
         "print" => (0..order[1].as_u64().unwrap_or(1)).map(|n| eprintln!("probe line {n}")).count().to_string(),
         "handles" => loop {
-            std::mem::forget(std::fs::File::open(with).map_err(failed)?);
+            std::mem::forget(wasip2::clocks::monotonic_clock::subscribe_duration(0));
         },
         "hoard" => {
             (0..).try_for_each(|n| host::save(&n.to_string(), Some(&"x".repeat(200_000)))).map(|()| String::new())?

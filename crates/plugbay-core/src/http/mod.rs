@@ -15,6 +15,8 @@ use url::Url;
 use crate::{Environment, secrets};
 
 const CONNECT: Duration = Duration::from_secs(10);
+/// A burst opens more connections than it uses, and each idle one keeps its buffers.
+const IDLE_CONNECTIONS: usize = 64;
 const MAX_REDIRECTS: usize = 5;
 pub(crate) const USER_AGENT: &str = concat!("Plugbay/", env!("CARGO_PKG_VERSION"));
 
@@ -42,6 +44,7 @@ impl Http {
             .tls_backend_preconfigured(tls::config()?)
             .redirect(reqwest::redirect::Policy::none())
             .connect_timeout(CONNECT)
+            .pool_max_idle_per_host(IDLE_CONNECTIONS)
             .user_agent(USER_AGENT)
             .no_proxy();
         type Scheme = fn(String) -> reqwest::Result<Proxy>;

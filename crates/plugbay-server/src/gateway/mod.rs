@@ -16,6 +16,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::Shared;
 use crate::openapi::{Routes, routes};
@@ -62,7 +64,7 @@ pub(crate) fn refuse(route: &str, refusal: Refusal) -> Response {
 
 async fn relay<D: Dialect>(State(shared): State<Arc<Shared>>, body: Result<Body<D::Body>, Refusal>) -> Response {
     let relay = async {
-        let (request, streamed, mut writer) = D::read(body?.0)?;
+        let (request, streamed, writer) = D::read(body?.0)?;
         if request.messages.is_empty() {
             return Err(Error::bad_request("the request has no messages").into());
         }
@@ -70,17 +72,28 @@ async fn relay<D: Dialect>(State(shared): State<Arc<Shared>>, body: Result<Body<
         if !streamed {
             return Ok(Json(writer.whole(stream.answer().await?)).into_response());
         }
-        let mut out = Vec::new();
-        writer.begin(&stream.model(), &mut out);
-        // The upstream is read only as the client reads, and is dropped with the response when it leaves.
-        let body = futures::stream::unfold((stream, writer, out), async |(mut stream, mut writer, mut out)| {
-            batch(&mut stream, &mut writer, &mut out).await?;
-            Some((Ok::<_, Infallible>(out), (stream, writer, Vec::new())))
+        // A task of its own, since the connection polls a body again at once, and so defeats the wait in `batch`.
+        let (sender, mut batches) = mpsc::channel(1);
+        let pump = AbortOnDropHandle::new(tokio::spawn(pump(stream, writer, sender)));
+        let body = futures::stream::poll_fn(move |context| {
+            // Held by the response, so that a client which leaves cancels the upstream call.
+            let _ = &pump;
+            batches.poll_recv(context).map(|batch| batch.map(Ok::<_, Infallible>))
         });
         let headers = [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-cache")];
         Ok((headers, axum::body::Body::from_stream(body)).into_response())
     };
     relay.await.unwrap_or_else(|refusal: Refusal| refusal.respond(D::error(&refusal.error).1))
+}
+
+/// Reads the upstream only as fast as the client takes batches.
+async fn pump<D: Dialect>(mut stream: ChatStream, mut writer: D, sender: mpsc::Sender<Vec<u8>>) -> Option<()> {
+    let mut out = Vec::new();
+    writer.begin(&stream.model(), &mut out);
+    loop {
+        batch(&mut stream, &mut writer, &mut out).await?;
+        sender.send(std::mem::take(&mut out)).await.ok()?;
+    }
 }
 
 /// Writes the next event and all that have arrived with it, so that they cost one write. Gives `None` at the end.
@@ -91,7 +104,8 @@ async fn batch<D: Dialect>(stream: &mut ChatStream, writer: &mut D, out: &mut Ve
             Ok(event) => writer.event(event, out),
             Err((name, error)) => frame(name, &error, out),
         }
-        // The upstream connection is a task that hands over one chunk at a time, so it gets one turn. No event waits for the network.
+        // The upstream connection is a task that hands over one chunk at a time, so it gets one turn.
+        // No event waits for the network.
         tokio::select! {
             biased;
             event = stream.next(), if out.len() < BATCH => next = event,

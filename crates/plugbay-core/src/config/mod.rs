@@ -1,6 +1,7 @@
 //! Config: found in layers, parsed, vetted, substituted and merged. Every value remembers its origin.
 
 mod discover;
+#[cfg(feature = "wasm")]
 pub(crate) mod edit;
 mod layer;
 mod markdown;
@@ -19,10 +20,12 @@ pub(crate) use layer::{Kind, Layer, child, parse_options};
 use plugbay_types::internal::json;
 use plugbay_types::plugin::Grants;
 use plugbay_types::{Error, Object, Result};
+#[cfg(feature = "wasm")]
+pub(crate) use schema::OnError;
 pub use schema::{
     AgentConfig, AgentMode, ChainEntry, CommandConfig, CompactionConfig, Config, McpConfig, Rule, Rules, ServerConfig,
 };
-pub(crate) use schema::{ModelEntry, OnError, PluginEntry, ProviderConfig, Signer, Timeout};
+pub(crate) use schema::{ModelEntry, PluginEntry, ProviderConfig, Signer, Timeout};
 use serde::Deserialize;
 use serde_json::Value;
 pub use trust::Untrusted;
@@ -49,6 +52,7 @@ pub struct Layers {
 
 /// A plugin's entry, with what depends on the layer that lists it.
 #[derive(Clone, Default)]
+#[cfg_attr(not(feature = "wasm"), expect(dead_code, reason = "only components need these"))]
 pub(crate) struct Listed {
     pub(crate) entry: PluginEntry,
     pub(crate) place: String,

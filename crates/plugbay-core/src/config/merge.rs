@@ -3,12 +3,16 @@
 use plugbay_types::Object;
 use serde_json::Value;
 
-/// Objects merge. Lists are replaced, except those that every layer adds to.
+/// Whether every layer adds to the list under this key.
+pub(super) fn is_joined(key: &str) -> bool {
+    matches!(key, "plugin" | "instructions" | "restrict")
+}
+
+/// Objects merge. Lists are replaced, except those that are joined.
 pub(super) fn merge(target: &mut Object, layer: &Object) {
     for (key, value) in layer {
-        let joined = matches!(key.as_str(), "plugin" | "instructions" | "restrict");
         match (target.get_mut(key), value) {
-            (Some(Value::Array(old)), Value::Array(new)) if joined => {
+            (Some(Value::Array(old)), Value::Array(new)) if is_joined(key) => {
                 let added: Vec<_> = new.iter().filter(|item| !old.contains(item)).cloned().collect();
                 old.extend(added);
             }

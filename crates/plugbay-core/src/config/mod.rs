@@ -198,10 +198,10 @@ impl Layers {
         let mut found = Vec::new();
         json::entries(&self.shown).for_each(|(key, value)| leaves(child("", key), value, &mut found));
         let describe = |(pointer, value): (String, _)| {
-            let mut setters = self.layers.iter().rev().filter(|layer| layer.value.pointer(&pointer).is_some());
-            let joined = ["/plugin", "/instructions", "/restrict"].iter().any(|list| pointer.ends_with(list));
+            let setters = self.layers.iter().rev().filter(|layer| layer.value.pointer(&pointer).is_some());
+            let joined = pointer.rsplit('/').next().is_some_and(merge::is_joined);
             let mut places: Vec<_> =
-                setters.by_ref().take(if joined { usize::MAX } else { 1 }).map(|layer| layer.place(&pointer)).collect();
+                setters.take(if joined { usize::MAX } else { 1 }).map(|layer| layer.place(&pointer)).collect();
             places.reverse();
             (layer::dotted(&pointer), value, places.join(", "))
         };

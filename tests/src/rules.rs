@@ -31,6 +31,7 @@ pub fn check(protocol: &str, body: &Value) -> Verdict {
         "gemini" => gemini(body),
         _ => bedrock(body),
     }?;
+    schemas(body)?;
     require!(turns.first().is_some_and(|turn| !turn.assistant), "the conversation must start with the user");
     require!(turns.last().is_some_and(|turn| !turn.assistant), "the conversation must not end with the assistant");
     let (mut open, mut seen): (Vec<String>, _) = (Vec::new(), std::collections::HashSet::new());
@@ -44,6 +45,35 @@ pub fn check(protocol: &str, body: &Value) -> Verdict {
     }
     require!(open.is_empty(), "every call needs a result");
     Ok(())
+}
+
+fn schemas(body: &Value) -> Verdict {
+    let places = ["/function/parameters", "/parameters", "/input_schema", "/toolSpec/inputSchema/json"];
+    for tool in items(&body["tools"]).iter().chain(items(&body["toolConfig"]["tools"])) {
+        let Some(schema) = places.iter().find_map(|place| tool.pointer(place)) else { continue };
+        require!(schema["type"] == "object", "a tool's schema must be an object");
+        require!(["oneOf", "anyOf", "allOf"].iter().all(|word| schema[word].is_null()), "no alternatives at the top");
+        require!(
+            everywhere(schema, &|inner| inner["type"] != "array" || !inner["items"].is_null()),
+            "an array needs items"
+        );
+    }
+    let closed = |inner: &Value| {
+        inner["oneOf"].is_null() && (inner["type"] != "object" || inner["additionalProperties"] == false)
+    };
+    require!(everywhere(&body["output_config"], &closed), "an output schema must be closed, and have no oneOf");
+    let json_mode = [&body["response_format"], &body["text"]["format"]]
+        .iter()
+        .any(|it| **it == serde_json::json!({"type": "json_object"}));
+    require!(
+        !json_mode || format!("{}{}", body["messages"], body["input"]).to_lowercase().contains("json"),
+        "JSON mode needs a message that asks for JSON"
+    );
+    Ok(())
+}
+
+fn everywhere(value: &Value, holds: &impl Fn(&Value) -> bool) -> bool {
+    holds(value) && entries(value).map(|(_, inner)| inner).chain(items(value)).all(|inner| everywhere(inner, holds))
 }
 
 fn is_plain(word: &str, longest: usize) -> bool {

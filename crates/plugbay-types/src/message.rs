@@ -156,9 +156,15 @@ impl Attachment {
         Self::new(media_type, format!("data:{media_type};base64,{base64}"), name)
     }
 
+    /// A file at a base64 `data:` URL, which says its type.
+    #[doc(hidden)]
+    pub fn from_data_url(url: &str, name: Option<String>) -> Option<Self> {
+        Some(Self::new(split_data_url(url)?.0, url, name))
+    }
+
     /// The bytes in base64, unless the file is elsewhere.
     pub fn base64(&self) -> Option<&str> {
-        Some(self.url.strip_prefix("data:")?.split_once(";base64,")?.1)
+        Some(split_data_url(&self.url)?.1)
     }
 
     /// The catalog's word for this kind of file: `image`, `pdf`, `audio`, `video` or `text`.
@@ -168,6 +174,10 @@ impl Attachment {
             other => other.split('/').next().unwrap_or(other),
         }
     }
+}
+
+fn split_data_url(url: &str) -> Option<(&str, &str)> {
+    url.strip_prefix("data:")?.split_once(";base64,")
 }
 
 /// A model's request to run a tool.
@@ -186,6 +196,12 @@ impl ToolCall {
     /// A call.
     pub fn new(id: impl Into<String>, name: impl Into<String>, arguments: Value) -> Self {
         Self { id: id.into(), name: name.into(), arguments }
+    }
+
+    /// Its arguments, or none where the model wrote something other than an object.
+    #[doc(hidden)]
+    pub fn object(&self) -> crate::Object {
+        self.arguments.as_object().cloned().unwrap_or_default()
     }
 
     /// A call whose arguments are still text. Blank text means no arguments.

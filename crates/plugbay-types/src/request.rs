@@ -23,7 +23,7 @@ pub struct Request {
     pub tools: Vec<Tool>,
     /// Whether it must.
     pub tool_choice: ToolChoice,
-    /// A JSON Schema that the answer must match.
+    /// A JSON Schema that the answer must match. `{"type": "object"}` asks for any JSON object.
     pub output_schema: Option<Value>,
     /// Sampling and provider options.
     pub params: Params,
@@ -105,6 +105,18 @@ pub struct Params {
     /// Top-k sampling.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub top_k: Option<u32>,
+    /// Makes tokens that have come before less likely.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub presence_penalty: Option<f64>,
+    /// The same, in proportion to how often they have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frequency_penalty: Option<f64>,
+    /// Asks for the same answer to the same request.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seed: Option<i64>,
+    /// Asks for at most one tool call in an answer.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub one_tool_call: bool,
     /// The longest answer, in tokens.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_tokens: Option<u32>,
@@ -134,12 +146,15 @@ pub struct Tool {
     /// The JSON Schema of its arguments.
     #[serde(default)]
     pub parameters: Value,
+    /// Asks the provider to enforce that schema, where it can.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub strict: bool,
 }
 
 impl Tool {
     /// A tool.
     pub fn new(name: impl Into<String>, description: impl Into<String>, parameters: Value) -> Self {
-        Self { name: name.into(), description: description.into(), parameters }
+        Self { name: name.into(), description: description.into(), parameters, strict: false }
     }
 }
 

@@ -33,7 +33,6 @@ mod repair;
 pub use decode::Decoder;
 pub use failure::http_error;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use plugbay_types::internal::json;
 use plugbay_types::{Model, Request};
 pub use quirks::{Quirks, ReasoningStyle, ToolIds};
 use serde_json::Value;
@@ -128,7 +127,7 @@ impl Protocol {
             Self::Bedrock => ("/model/{model}/converse-stream", bedrock::body(&prepared, target)),
             Self::Cohere => ("/chat", cohere::body(&prepared, target)),
         };
-        json::merge_fields(&mut body, &target.quirks.body);
+        target.quirks.adjust(&mut body, &prepared.tool_choice);
         options::apply(self, std::mem::take(&mut prepared.params.options), &mut body);
 
         // Google's paths take `@` and `models/…` as they are; elsewhere the id is one opaque segment.

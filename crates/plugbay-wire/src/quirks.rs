@@ -1,6 +1,10 @@
-use plugbay_types::Object;
+use std::collections::BTreeMap;
+
+use plugbay_types::internal::json;
+use plugbay_types::{Object, ToolChoice};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 /// How one service or model departs from its protocol.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -31,8 +35,14 @@ pub struct Quirks {
     pub one_sampler: bool,
     /// It refuses every sampling parameter.
     pub no_sampling: bool,
-    /// The name of the output limit in `openai-chat`, if not `max_tokens`.
-    pub max_tokens_field: Option<String>,
+    /// It takes no system prompt, which then opens the first user message.
+    pub no_system: bool,
+    /// It can be held to JSON but not to a schema, which then goes into the prompt.
+    pub no_output_schema: bool,
+    /// The images of a request must fit one of these. Those that do not are left out, oldest first.
+    pub(crate) images: Vec<ImageLimit>,
+    /// Its own names for fields of the body, such as `{"max_tokens": "max_completion_tokens"}`.
+    pub rename: BTreeMap<String, String>,
     /// It takes a PDF as `document_url`.
     pub document_urls: bool,
     /// The header for its key, if not the protocol's.
@@ -41,6 +51,42 @@ pub struct Quirks {
     pub path: Option<String>,
     /// Merged into every body. `null` removes a field.
     pub body: Object,
+    /// Also merged into the body of a request that forces a tool call.
+    pub body_if_tool_forced: Object,
+}
+
+impl Quirks {
+    /// Applies those that concern the finished body.
+    pub(crate) fn adjust(&self, body: &mut Value, tool_choice: &ToolChoice) {
+        json::merge_fields(body, &self.body);
+        if matches!(tool_choice, ToolChoice::Required | ToolChoice::Named(_)) {
+            json::merge_fields(body, &self.body_if_tool_forced);
+        }
+        for (usual, own) in &self.rename {
+            if let Some(value) = body.as_object_mut().and_then(|fields| fields.shift_remove(usual)) {
+                body[own] = value;
+            }
+        }
+    }
+}
+
+/// What one request may hold of images.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct ImageLimit {
+    /// How many.
+    pub(crate) count: usize,
+    /// The longest side of each, in pixels.
+    pub(crate) side: usize,
+    /// The size of each, in base64.
+    pub(crate) bytes: usize,
+}
+
+impl Default for ImageLimit {
+    fn default() -> Self {
+        const ANY: usize = u32::MAX as usize;
+        Self { count: ANY, side: ANY, bytes: ANY }
+    }
 }
 
 /// The tool-call ids that a service accepts.

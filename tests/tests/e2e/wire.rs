@@ -1,5 +1,7 @@
 //! The protocols, through the library: requests for any history, and answers split anywhere.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use plugbay_core::{
     Answer, Attachment, Finish, Message, Model, Part, Reasoning, Request, Role, Signature, Tool, ToolCall, ToolChoice,
     ToolResult,
@@ -29,6 +31,7 @@ fn decode<'a>(protocol: &str, pieces: impl Iterator<Item = &'a [u8]>) -> plugbay
 fn awkward_tool() -> Tool {
     let schema = json!({
         "$schema": "x", "type": "object", "additionalProperties": false, "required": ["tree", "gone"],
+        "oneOf": [{"required": ["level"]}, {"properties": {"name": {"type": "string"}}}],
         "$defs": {"tree": {"type": "object", "properties": {"kids": {"type": "array", "items": {"$ref": "#/$defs/tree"}}}}},
         "properties": {
             "tree": {"$ref": "#/$defs/tree"}, "level": {"type": "integer", "enum": [1, 2]}, "list": {"type": "array"},
@@ -74,11 +77,13 @@ proptest! {
     fn any_history_becomes_a_request_that_each_service_accepts(
         turns in prop::collection::vec((select(vec![Role::User, Role::Assistant, Role::Assistant, Role::Tool]), prop::collection::vec(part(), 0..5)), 0..9),
         choice in select(vec![ToolChoice::Auto, ToolChoice::None, ToolChoice::Required, ToolChoice::Named("f".into())]),
+        output in select(vec![None, Some(json!({"type": "object"})), Some(awkward_tool().parameters)]),
         (tools, thinks, limit) in (any::<bool>(), any::<bool>(), proptest::option::of(1u32..40_000)),
     ) {
         let mut request = Request::default().system(" ").system("Be brief.");
         request.messages = turns.into_iter().map(|(role, parts)| Message::new(role, parts)).collect();
         (request.tools, request.tool_choice) = (Vec::from_iter(tools.then(awkward_tool)), choice);
+        request.output_schema = output;
         (request.params.effort, request.params.temperature, request.params.max_tokens) = (thinks.then(|| "high".into()), Some(0.5), limit);
         for protocol in PROTOCOLS {
             let body = build(protocol, &request, json!({"reasoning": "budget", "cacheBreakpoints": true}));
@@ -112,10 +117,53 @@ fn each_protocols_request() {
         .messages
         .push(Message::new(Role::Assistant, vec![Part::ToolCall(ToolCall::new("c1", "look", json!({"at": "it"})))]));
     request.messages.push(Message::new(Role::Tool, vec![Part::ToolResult(ToolResult::new("c1", "A cat.", false))]));
-    (request.tool_choice, request.output_schema) = (ToolChoice::Named("look".into()), Some(json!({"type": "object"})));
+    (request.tool_choice, request.output_schema) =
+        (ToolChoice::Named("look".into()), Some(json!({"type": "object", "properties": {"n": {"type": "integer"}}})));
     for protocol in PROTOCOLS {
         insta::assert_snapshot!(protocol, format!("{:#}", build(protocol, &request, json!({}))));
     }
+}
+
+#[test]
+fn images_past_a_services_limits_are_left_out_oldest_first() {
+    let png = |side: u32, padding: usize| {
+        let bytes = [b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR\0\0\0\x01", &side.to_be_bytes()[..], &vec![0; padding]].concat();
+        Part::File(Attachment::inline("image/png", &STANDARD.encode(bytes), None))
+    };
+    let limits = json!({"images": [{"count": 2, "side": 8000, "bytes": 64}, {"count": 3, "side": 2000, "bytes": 64}]});
+    for (images, kinds) in [
+        (vec![png(8000, 24), png(8001, 0), png(1, 25)], "image text text"),
+        (vec![png(2000, 0); 4], "text image image image"),
+        (vec![png(1, 0), png(2001, 0), png(1, 0)], "text image image"),
+    ] {
+        let mut request = Request::default();
+        request.messages.push(Message::new(Role::User, images));
+        let body = build("anthropic", &request, limits.clone());
+        let sent =
+            body["messages"][0]["content"].as_array().unwrap().iter().map(|block| block["type"].as_str().unwrap());
+        assert_eq!(sent.collect::<Vec<_>>().join(" "), kinds);
+    }
+}
+
+#[test]
+fn a_system_prompt_and_a_schema_become_text_where_they_are_refused() {
+    let mut request = Request::new("Hi").system("Be brief.");
+    request.output_schema = Some(json!({"required": ["n"]}));
+    let body = build("gemini", &request, json!({"noSystem": true, "noOutputSchema": true}));
+    let asking = r#"Answer with one JSON object and nothing else. It must match this schema: {"required":["n"]}"#;
+    let contents = json!([{"role": "user", "parts": [{"text": "Be brief."}, {"text": "Hi"}, {"text": asking}]}]);
+    assert_eq!(body, json!({"contents": contents, "generationConfig": {"responseMimeType": "application/json"}}));
+}
+
+#[test]
+fn a_signature_on_a_tool_call_goes_back_on_it() {
+    let call = json!({"id": "a", "type": "function", "function": {"name": "f", "arguments": "{}"}, "extra_content": {"seal": "s"}});
+    let chunk = json!({"choices": [{"delta": {"tool_calls": [call]}, "finish_reason": "stop"}]});
+    let mut request = Request::new("Hi");
+    request
+        .messages
+        .push(decode("openai-chat", [format!("data: {chunk}\n\n").as_bytes()].into_iter()).unwrap().into_message());
+    assert_eq!(build("openai-chat", &request, json!({}))["messages"][1]["tool_calls"], json!([call]));
 }
 
 #[test]

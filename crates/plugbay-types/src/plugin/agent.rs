@@ -38,6 +38,8 @@ pub struct ToolRun {
     pub subagents: Option<Arc<dyn Subagents>>,
 }
 
+crate::opaque_debug!(ToolRun);
+
 /// Runs work in a child session.
 #[async_trait]
 pub trait Subagents: Send + Sync {

@@ -63,6 +63,8 @@ pub struct Exchange {
     pub sink: Option<Sender<Event>>,
 }
 
+crate::opaque_debug!(Exchange);
+
 impl Exchange {
     /// Hands a piece of the answer to the caller, and waits while the caller is behind.
     pub async fn emit(&mut self, event: Event) -> Result<()> {

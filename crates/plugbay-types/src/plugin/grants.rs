@@ -46,6 +46,7 @@ impl Grants {
 
     /// What both allow: of each overlapping pair, the narrower.
     #[must_use]
+    #[doc(hidden)]
     pub fn intersect(&self, other: &Self) -> Self {
         let narrower = |a: &[String], b: &[String]| {
             let mut both: Vec<String> = a.iter().filter(|item| covered(b, item)).cloned().collect();
@@ -57,6 +58,7 @@ impl Grants {
 
     /// The entries of which `other` allows no part.
     #[must_use]
+    #[doc(hidden)]
     pub fn unmet_by(&self, other: &Self) -> Self {
         let unmet = |a: &[String], b: &[String]| {
             let overlaps = |item: &String| covered(b, item) || b.iter().any(|given| covers(item, given));
@@ -67,12 +69,14 @@ impl Grants {
 
     /// The entries that go further than `other`.
     #[must_use]
+    #[doc(hidden)]
     pub fn beyond(&self, other: &Self) -> Self {
         self.combine(other, |a, b| a.iter().filter(|item| !covered(b, item)).cloned().collect(), |a, b| a && !b)
     }
 
     /// What either allows.
     #[must_use]
+    #[doc(hidden)]
     pub fn union(&self, other: &Self) -> Self {
         let both =
             |a: &[String], b: &[String]| a.iter().chain(b.iter().filter(|item| !a.contains(item))).cloned().collect();
@@ -129,6 +133,7 @@ impl Grants {
     }
 
     /// The error for a missing grant, with the line of config that gives it.
+    #[doc(hidden)]
     pub fn refusal(action: &str, grant: &str, value: &impl Serialize) -> Error {
         let value = json::to_string(value);
         Error::plugin(format!("may not {action}")).hint(format!(

@@ -71,6 +71,7 @@ macro_rules! hooks {
         }
 
         /// A hook firing, with what it may change.
+        #[derive(Debug)]
         #[non_exhaustive]
         pub enum Call<'a> {
             $($(#[$doc])* $hook(&'a mut $subject),)*
@@ -128,6 +129,7 @@ hooks! {
 
 impl Hook {
     /// The name of its WIT interface, such as `chat-params`.
+    #[doc(hidden)]
     pub fn interface(self) -> String {
         self.name().replace('.', "-")
     }

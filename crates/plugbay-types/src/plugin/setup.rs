@@ -55,6 +55,8 @@ pub struct Route {
     pub key: Option<String>,
 }
 
+crate::opaque_debug!(Route);
+
 /// What the `auth` hook is asked to do.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -109,6 +111,8 @@ pub struct Login {
     #[serde(skip)]
     pub named_hosts: Vec<String>,
 }
+
+crate::opaque_debug!(Login);
 
 /// The user's half of a device login.
 #[derive(Debug, Clone, Serialize, Deserialize)]

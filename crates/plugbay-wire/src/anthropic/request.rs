@@ -26,7 +26,8 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         }
     });
     let effort = params.effort.as_deref().filter(|_| target.quirks.reasoning == ReasoningStyle::Adaptive);
-    let format = request.output_schema.map(|schema| object! {"type": "json_schema", "schema": schema.clone()});
+    let format = request.output_schema.clone().map(|schema| object! {"type": "json_schema", "schema": schema});
+    let serial = params.one_tool_call.then_some(true);
     object! {
         "model": target.id,
         "max_tokens": params.max_tokens,
@@ -40,9 +41,9 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         "tools": non_empty(tools),
         "tool_choice": match &request.tool_choice {
             ToolChoice::None => object! {"type": "none"},
-            ToolChoice::Required => object! {"type": "any"},
-            ToolChoice::Named(name) => object! {"type": "tool", "name": name.as_str()},
-            _ => Value::Null,
+            ToolChoice::Required => object! {"type": "any", "disable_parallel_tool_use": serial},
+            ToolChoice::Named(name) => object! {"type": "tool", "name": name.as_str(), "disable_parallel_tool_use": serial},
+            _ => serial.map(|serial| object! {"type": "auto", "disable_parallel_tool_use": serial}).into(),
         },
         "thinking": thinking(params, target.quirks.reasoning),
         "output_config": (effort.is_some() || format.is_some()).then(|| object! {"effort": effort, "format": format}),

@@ -55,7 +55,7 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         },
         "toolConfig": non_empty(tools).map(|tools| object! {"tools": tools, "toolChoice": choice}),
         "additionalModelRequestFields": reasoning,
-        "outputConfig": request.output_schema.map(|schema| object! {"textFormat": object! {
+        "outputConfig": request.output_schema.as_ref().map(|schema| object! {"textFormat": object! {
             "type": "json_schema",
             "structure": object! {"jsonSchema": object! {"name": "answer", "schema": schema.to_string()}},
         }}),

@@ -27,15 +27,16 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         "temperature": params.temperature,
         "p": params.top_p.map(|p| p.clamp(0.01, 0.99)),
         "k": params.top_k,
+        "seed": params.seed.map(i64::unsigned_abs),
         "max_tokens": params.max_tokens,
         "stop_sequences": non_empty(params.stop.clone()),
-        "tools": non_empty(offered.map(function_tool)),
+        "tools": non_empty(offered.map(|tool| function_tool(tool, false))),
         "tool_choice": match request.tool_choice {
             ToolChoice::None => Some("NONE"),
             ToolChoice::Required | ToolChoice::Named(_) => Some("REQUIRED"),
             _ => None,
         },
-        "response_format": request.output_schema.map(|schema| object! {"type": "json_object", "json_schema": schema.clone()}),
+        "response_format": request.json.then(|| object! {"type": "json_object", "json_schema": request.output_schema.clone()}),
         "thinking": params.reasoning_budget.map(|budget| match budget {
             0 => object! {"type": "disabled"},
             budget => object! {"type": "enabled", "token_budget": budget},

@@ -36,6 +36,8 @@ pub struct Decoder {
     out: Output,
 }
 
+plugbay_types::opaque_debug!(Decoder);
+
 /// Told from the first bytes, since servers mislabel streams and answer stream requests whole.
 enum Framing {
     Unknown,

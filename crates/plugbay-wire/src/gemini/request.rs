@@ -39,11 +39,13 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             "temperature": params.temperature,
             "topP": params.top_p,
             "topK": params.top_k,
+            // The field has 32 bits, and any of them will do for a seed.
+            "seed": params.seed.map(|seed| seed as i32),
             "maxOutputTokens": params.max_tokens,
             "stopSequences": non_empty(params.stop.clone()),
             "thinkingConfig": thinking,
-            "responseMimeType": request.output_schema.map(|_| "application/json"),
-            "responseJsonSchema": request.output_schema.cloned(),
+            "responseMimeType": request.json.then_some("application/json"),
+            "responseJsonSchema": request.output_schema.clone(),
         },
     }
 }

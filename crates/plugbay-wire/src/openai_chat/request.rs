@@ -2,7 +2,7 @@ use plugbay_types::internal::json;
 use plugbay_types::{Attachment, Message, Part, Role, Tool, ToolCall, ToolChoice};
 use serde_json::Value;
 
-use crate::repair::Prepared;
+use crate::repair::{Prepared, is_strict};
 use crate::{Quirks, ReasoningStyle, Target, non_empty, object};
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
@@ -22,7 +22,7 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         system.iter_mut().chain(inputs.take(2)).for_each(mark_cached);
     }
     let nested = quirks.reasoning == ReasoningStyle::NestedEffort;
-    let mut body = object! {
+    object! {
         "model": target.id,
         "messages": messages,
         "stream": true,
@@ -30,32 +30,37 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         "temperature": params.temperature,
         "top_p": params.top_p,
         "top_k": params.top_k,
+        "presence_penalty": params.presence_penalty,
+        "frequency_penalty": params.frequency_penalty,
+        "seed": params.seed,
+        "max_tokens": params.max_tokens,
         "stop": non_empty(params.stop.clone()),
-        "tools": non_empty(request.tools.iter().map(function_tool)),
+        "tools": non_empty(request.tools.iter().map(|tool| function_tool(tool, tool.strict))),
+        "parallel_tool_calls": params.one_tool_call.then_some(false),
         "tool_choice": match &request.tool_choice {
             ToolChoice::None => "none".into(),
             ToolChoice::Required => "required".into(),
             ToolChoice::Named(name) => object! {"type": "function", "function": object! {"name": name.as_str()}},
             _ => Value::Null,
         },
-        "response_format": request.output_schema.map(|schema| object! {
-            "type": "json_schema",
-            "json_schema": object! {"name": "answer", "schema": schema.clone()},
+        "response_format": request.json.then(|| match &request.output_schema {
+            Some(schema) => object! {
+                "type": "json_schema",
+                "json_schema": object! {"name": "answer", "schema": schema.clone(), "strict": is_strict(schema).then_some(true)},
+            },
+            None => object! {"type": "json_object"},
         }),
         "reasoning_effort": params.effort.as_deref().filter(|_| !nested),
         "reasoning": params.effort.as_deref().filter(|_| nested).map(|effort| object! {"effort": effort}),
-    };
-    if let Some(limit) = params.max_tokens {
-        body[quirks.max_tokens_field.as_deref().unwrap_or("max_tokens")] = limit.into();
     }
-    body
 }
 
-pub(crate) fn function_tool(tool: &Tool) -> Value {
+pub(crate) fn function_tool(tool: &Tool, strict: bool) -> Value {
     let function = object! {
         "name": tool.name.as_str(),
         "description": tool.description.as_str(),
         "parameters": tool.parameters.clone(),
+        "strict": strict.then_some(true),
     };
     object! {"type": "function", "function": function}
 }
@@ -103,8 +108,12 @@ fn assistant(message: &Message, quirks: &Quirks) -> Value {
         let Part::Reasoning(block) = part else { continue };
         thought += &block.text;
         let sealed = block.signature.iter().flat_map(|seal| json::entries(&seal.data));
-        for (field, value) in sealed.filter(|(field, _)| field.starts_with("reasoning_")) {
-            out[field] = value.clone();
+        for (field, value) in sealed {
+            if field.starts_with("reasoning_") {
+                out[field] = value.clone();
+            } else if let Some(first) = out.pointer_mut("/tool_calls/0").filter(|_| field == "extra_content") {
+                first[field] = value.clone();
+            }
         }
     }
     // Models that want their reasoning back refuse a tool call without the field, even another model's.

@@ -56,6 +56,8 @@ pub(crate) struct Reader {
     places: HashMap<u64, usize>,
     details: Vec<Value>,
     opaque: Value,
+    /// A signature that rides on the first tool call.
+    extra: Value,
 }
 
 impl Read for Reader {
@@ -88,7 +90,11 @@ impl Read for Reader {
 
     fn flush(&mut self, out: &mut Output) {
         let details = (!self.details.is_empty()).then(|| std::mem::take(&mut self.details));
-        let sealed = crate::object! {"reasoning_details": details, "reasoning_opaque": self.opaque.take()};
+        let sealed = crate::object! {
+            "reasoning_details": details,
+            "reasoning_opaque": self.opaque.take(),
+            "extra_content": self.extra.take(),
+        };
         if sealed != Value::Object(Object::new()) {
             out.signature(Protocol::OpenAiChat, sealed);
         }
@@ -179,6 +185,9 @@ impl Reader {
             self.calls.len() - 1
         });
         self.places.extend(index.map(|index| (index, place)));
+        if place == 0 && piece["extra_content"].is_object() {
+            self.extra = piece["extra_content"].clone();
+        }
         let call = &mut self.calls[place];
         for (field, value) in [(&mut call.id, id), (&mut call.name, name)] {
             if field.is_empty() {

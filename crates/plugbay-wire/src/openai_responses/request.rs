@@ -1,7 +1,7 @@
 use plugbay_types::{Attachment, Message, Part, Role, ToolChoice};
 use serde_json::Value;
 
-use crate::repair::{Prepared, without_trailing_reasoning};
+use crate::repair::{Prepared, is_strict, without_trailing_reasoning};
 use crate::{Target, non_empty, object};
 
 /// The service refuses a smaller output limit.
@@ -23,7 +23,7 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             "description": tool.description.as_str(),
             "parameters": tool.parameters.clone(),
             // Strict is the default here, and makes every optional argument required.
-            "strict": false,
+            "strict": tool.strict,
         }
     });
     let reasons = target.model.reasoning == Some(true) || params.effort.is_some();
@@ -39,15 +39,19 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         "top_p": params.top_p,
         "max_output_tokens": params.max_tokens.map(|limit| limit.max(MIN_OUTPUT)),
         "tools": non_empty(tools),
+        "parallel_tool_calls": params.one_tool_call.then_some(false),
         "tool_choice": match &request.tool_choice {
             ToolChoice::None => "none".into(),
             ToolChoice::Required => "required".into(),
             ToolChoice::Named(name) => object! {"type": "function", "name": name.as_str()},
             _ => Value::Null,
         },
-        "text": request.output_schema.map(|schema| object! {
-            "format": object! {"type": "json_schema", "name": "answer", "schema": schema.clone(), "strict": false},
-        }),
+        "text": request.json.then(|| object! {"format": match &request.output_schema {
+            Some(schema) => {
+                object! {"type": "json_schema", "name": "answer", "schema": schema.clone(), "strict": is_strict(schema)}
+            }
+            None => object! {"type": "json_object"},
+        }}),
     }
 }
 

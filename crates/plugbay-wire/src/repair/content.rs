@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use plugbay_types::internal::text;
-use plugbay_types::{Attachment, Message, Object, Part, Role, ToolCall, ToolResult};
+use plugbay_types::{Attachment, Message, Part, Role, ToolCall, ToolResult};
 
 use crate::{Protocol, Target};
 
@@ -47,22 +47,30 @@ pub(super) fn result_as_text(result: &ToolResult) -> Part {
 fn valid_call(call: &ToolCall) -> ToolCall {
     let legal = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
     let name: String = call.name.chars().map(legal).take(64).collect();
-    let arguments = if call.arguments.is_object() { call.arguments.clone() } else { Object::new().into() };
-    ToolCall::new(&call.id, if name.is_empty() { "unknown".into() } else { name }, arguments)
+    ToolCall::new(&call.id, if name.is_empty() { "unknown".into() } else { name }, call.object().into())
 }
 
 fn attachment(file: &Attachment, carried: bool, target: &Target, dropped: &mut Vec<String>) -> Part {
-    let name = file.name.as_deref().unwrap_or("an attachment");
     if file.modality() == "text"
         && let Some(text) = file.base64().and_then(|data| text::decode(&STANDARD.decode(data).ok()?))
     {
-        return Part::text(format!("[File {name}]\n{text}"));
+        return Part::text(format!("[File {}]\n{text}", name(file)));
     }
     if carried && target.model.reads(file.modality()) {
         return Part::File(file.clone());
     }
-    dropped.push(format!("{name} ({}) was left out: {} cannot read it", file.media_type, target.id));
-    Part::text(format!("[{name} ({}) was left out, since you cannot read it. Tell the user.]", file.media_type))
+    left_out(file, target, "cannot read it", dropped)
+}
+
+/// Tells the user, and gives the note that tells the model.
+pub(super) fn left_out(file: &Attachment, target: &Target, why: &str, dropped: &mut Vec<String>) -> Part {
+    let what = format!("{} ({}) was left out", name(file), file.media_type);
+    dropped.push(format!("{what}: {} {why}", target.id));
+    Part::text(format!("[{what}: this model {why}. Tell the user.]"))
+}
+
+fn name(file: &Attachment) -> &str {
+    file.name.as_deref().unwrap_or("an attachment")
 }
 
 fn carries(protocol: Protocol, file: &Attachment) -> bool {

@@ -1,11 +1,14 @@
 //! Makes any request into one that the target accepts. The caller's history is never changed.
 
 mod content;
+mod images;
 mod params;
+mod schema;
 mod turns;
 
 use plugbay_types::{Message, Params, Part, Request, Role, Tool, ToolChoice};
-use serde_json::{Value, json};
+pub(crate) use schema::is_strict;
+use serde_json::Value;
 
 use crate::{Protocol, Target};
 
@@ -19,7 +22,9 @@ pub(crate) struct Prepared<'a> {
     pub(crate) messages: Vec<Message>,
     pub(crate) tools: Vec<Tool>,
     pub(crate) tool_choice: ToolChoice,
-    pub(crate) output_schema: Option<&'a Value>,
+    pub(crate) output_schema: Option<Value>,
+    /// The answer must be JSON, also where there is no schema.
+    pub(crate) json: bool,
     pub(crate) params: Params,
 }
 
@@ -27,6 +32,19 @@ impl Prepared<'_> {
     /// The system prompt as one text.
     pub(crate) fn system_text(&self) -> Option<String> {
         (!self.system.is_empty()).then(|| self.system.join("\n\n"))
+    }
+
+    fn ask_for_json(&mut self, wanted: &Value, protocol: Protocol, target: &Target) {
+        let any = schema::is_any_object(wanted);
+        if any || target.quirks.no_output_schema {
+            // JSON mode is refused unless a message asks for JSON, and some protocols have nothing but the asking.
+            let shape = if any { String::new() } else { format!(" It must match this schema: {wanted}") };
+            self.messages[0].parts.push(Part::text(format!("Answer with one JSON object and nothing else.{shape}")));
+        } else if matches!(protocol, Protocol::Anthropic | Protocol::Bedrock) {
+            self.output_schema = Some(schema::closed(wanted));
+        } else {
+            self.output_schema = Some(wanted.clone());
+        }
     }
 
     /// The messages as alternating user and assistant turns, for protocols with no role for tools.
@@ -46,7 +64,7 @@ impl Prepared<'_> {
 
 pub(crate) fn prepare<'a>(protocol: Protocol, request: &'a Request, target: &Target) -> (Prepared<'a>, Vec<String>) {
     let mut dropped = Vec::new();
-    let mut tools: Vec<_> = request.tools.iter().map(with_object_schema).collect();
+    let mut tools: Vec<_> = request.tools.iter().map(valid_tool).collect();
     if target.model.tool_call == Some(false) && !tools.is_empty() {
         dropped.push(format!("{} calls no tools, so none were offered", target.id));
         tools.clear();
@@ -65,26 +83,27 @@ pub(crate) fn prepare<'a>(protocol: Protocol, request: &'a Request, target: &Tar
         messages: turns::arrange(messages.collect(), target.quirks),
         tool_choice: if tools.is_empty() { ToolChoice::Auto } else { request.tool_choice.clone() },
         tools,
-        output_schema: request.output_schema.as_ref(),
+        output_schema: None,
+        json: request.output_schema.is_some(),
         params: request.params.clone(),
     };
+    if let Some(wanted) = &request.output_schema {
+        prepared.ask_for_json(wanted, protocol, target);
+    }
+    if target.quirks.no_system {
+        let system = prepared.system.drain(..).map(Part::text);
+        prepared.messages[0].parts.splice(..0, system);
+    }
+    images::fit(&mut prepared.messages, target, &mut dropped);
     params::fit(&mut prepared, protocol, target);
     (prepared, dropped)
 }
 
-fn with_object_schema(tool: &Tool) -> Tool {
-    let mut tool = tool.clone();
-    if !tool.parameters.is_object() {
-        tool.parameters = json!({});
-    }
-    tool.parameters["type"] = "object".into();
-    if !tool.parameters["properties"].is_object() {
-        tool.parameters["properties"] = json!({});
-    }
-    if tool.description.trim().is_empty() {
-        tool.description.clone_from(&tool.name);
-    }
-    tool
+fn valid_tool(tool: &Tool) -> Tool {
+    let description = if tool.description.trim().is_empty() { &tool.name } else { &tool.description };
+    let mut valid = Tool::new(&tool.name, description, schema::for_tool(&tool.parameters));
+    valid.strict = tool.strict && is_strict(&valid.parameters);
+    valid
 }
 
 /// Most services refuse reasoning that nothing follows, as an aborted answer leaves it.

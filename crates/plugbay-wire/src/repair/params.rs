@@ -46,7 +46,13 @@ pub(super) fn fit(prepared: &mut Prepared, protocol: Protocol, target: &Target) 
 
     if target.quirks.no_sampling || target.model.temperature == Some(false) || (strict && params.effort.is_some()) {
         (params.temperature, params.top_p, params.top_k) = (None, None, None);
+        (params.presence_penalty, params.frequency_penalty) = (None, None);
     }
+    // Clients send a zero by habit, and some models refuse the field whatever it holds.
+    for penalty in [&mut params.presence_penalty, &mut params.frequency_penalty] {
+        penalty.take_if(|penalty| *penalty == 0.0);
+    }
+    params.one_tool_call &= !prepared.tools.is_empty() && prepared.tool_choice != ToolChoice::None;
     let highest = target.quirks.max_temperature.unwrap_or(f64::INFINITY);
     params.temperature = target.quirks.temperature.or(params.temperature.map(|wanted| wanted.min(highest)));
     params.top_p.take_if(|_| target.quirks.one_sampler && params.temperature.is_some());

@@ -5,7 +5,7 @@ use plugbay_core::config::{AgentConfig, AgentMode, Rules};
 use plugbay_core::{Error, Plugbay, Result};
 
 /// An agent, built in or from config.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Agent {
     /// Its name.

@@ -48,6 +48,8 @@ pub use turn::{Approval, Outcome, Prompt, dry_run};
 #[derive(Clone)]
 pub struct Runtime(Arc<Inner>);
 
+plugbay_core::opaque_debug!(Runtime);
+
 struct Inner {
     live: Arc<Live>,
     store: Store,

@@ -2,19 +2,22 @@
 
 use std::collections::HashMap;
 use std::process::Stdio;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use plugbay_core::config::McpConfig;
 use plugbay_core::internal::{http, json, lock, scrub};
 use plugbay_core::{Attachment, Error, Plugbay, Result, Tool};
-use rmcp::service::{RoleClient, RunningService};
+use rmcp::model::{ClientConfig, Implementation};
+use rmcp::service::{NotificationContext, RoleClient, RunningService};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
-use rmcp::{Peer, ServiceExt};
+use rmcp::{ClientHandler, Peer, ServiceExt};
 use schemars::JsonSchema;
 use serde::Serialize;
-use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
+use tokio::process::ChildStderr;
 use tokio::sync::OnceCell;
 
 use crate::Runtime;
@@ -24,6 +27,7 @@ use crate::tools::Call;
 const START_MILLIS: u64 = 30_000;
 const CALL_MILLIS: u64 = 120_000;
 const RETRY_AFTER: Duration = Duration::from_secs(60);
+const MAX_LOG_LINE: u64 = 4096;
 const GOODBYE: Duration = Duration::from_millis(300);
 
 /// How an MCP server is.
@@ -57,9 +61,26 @@ struct Slot {
 }
 
 struct Server {
-    tools: Vec<Arc<McpTool>>,
-    service: RunningService<RoleClient, ()>,
+    /// As it last listed them.
+    tools: Mutex<Vec<rmcp::model::Tool>>,
+    service: RunningService<RoleClient, Client>,
     _process: Option<Group>,
+}
+
+/// Our side of one connection.
+#[derive(Default)]
+struct Client {
+    tools_changed: AtomicBool,
+}
+
+impl ClientHandler for Client {
+    fn get_info(&self) -> ClientConfig {
+        ClientConfig::new(Default::default(), Implementation::new("Plugbay", env!("CARGO_PKG_VERSION")))
+    }
+
+    async fn on_tool_list_changed(&self, _: NotificationContext<RoleClient>) {
+        self.tools_changed.store(true, Ordering::Relaxed);
+    }
 }
 
 pub(crate) struct McpTool {
@@ -95,12 +116,29 @@ impl Servers {
             slots.insert(name.into(), slot.clone());
             slot
         };
+        let patience = Duration::from_millis(config.timeout.unwrap_or(START_MILLIS));
         let connect = async || {
-            let patience = Duration::from_millis(config.timeout.unwrap_or(START_MILLIS));
             let server = http::within(patience, "it to start", Box::pin(connect(core, name, config))).await.flatten();
             server.inspect_err(|error| tracing::warn!("the MCP server {name} is left out: {error}"))
         };
-        slot.server.get_or_init(connect).await.as_ref().map(|server| server.tools.clone()).map_err(Clone::clone)
+        let server = slot.server.get_or_init(connect).await.as_ref().map_err(Clone::clone)?;
+        if server.service.service().tools_changed.swap(false, Ordering::Relaxed)
+            && let Ok(Ok(tools)) = tokio::time::timeout(patience, server.service.list_all_tools()).await
+        {
+            *lock(&server.tools) = tools;
+        }
+        let tool = |tool: &rmcp::model::Tool| McpTool {
+            spec: Tool::new(
+                tool_name(name, &tool.name),
+                tool.description.as_deref().unwrap_or_default(),
+                json::to_value(&tool.input_schema),
+            ),
+            server: name.into(),
+            name: tool.name.to_string(),
+            peer: server.service.peer().clone(),
+            patience: Duration::from_millis(config.timeout.unwrap_or(CALL_MILLIS)),
+        };
+        Ok(lock(&server.tools).iter().map(tool).map(Arc::new).collect())
     }
 
     pub(crate) async fn stop(&self) {
@@ -131,32 +169,14 @@ async fn connect(core: &Plugbay, name: &str, config: &McpConfig) -> Result<Serve
     let (service, process) = match (config.command.split_first(), &config.url) {
         (Some((program, arguments)), _) => {
             let mut command = process::command(program, core.environment());
-            command
-                .args(arguments)
-                .envs(&config.environment)
-                .stdin(Stdio::piped())
-                .stdout(Stdio::piped())
-                .stderr(Stdio::piped());
+            command.args(arguments).envs(&config.environment);
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
             let mut group = Group::spawn(command).map_err(|error| failure(format!("cannot run {program}: {error}")))?;
             let child = &mut group.child;
-            let ((stdout, stdin), stderr) = child
-                .stdout
-                .take()
-                .zip(child.stdin.take())
-                .zip(child.stderr.take())
-                .ok_or_else(|| failure("it has no pipes"))?;
-            let (mut lines, label) = (BufReader::new(stderr).split(b'\n'), name.to_owned());
-            tokio::spawn(async move {
-                while let Ok(Some(line)) = lines.next_segment().await {
-                    tracing::debug!("[{label}] {}", String::from_utf8_lossy(&line));
-                }
-            });
-            (
-                ().serve((stdout, stdin))
-                    .await
-                    .map_err(|error| failure(error).hint("PLUGBAY_LOG=debug shows what it printed"))?,
-                Some(group),
-            )
+            tokio::spawn(log_lines(name.into(), child.stderr.take()));
+            let pipes = child.stdout.take().zip(child.stdin.take()).ok_or_else(|| failure("it has no pipes"))?;
+            let service = Client::default().serve(pipes).await;
+            (service.map_err(|error| failure(error).hint("PLUGBAY_LOG=debug shows what it printed"))?, Some(group))
         }
         (None, Some(url)) => {
             let mut headers = ::http::HeaderMap::new();
@@ -164,28 +184,21 @@ async fn connect(core: &Plugbay, name: &str, config: &McpConfig) -> Result<Serve
             let headers = headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect();
             let settings =
                 StreamableHttpClientTransportConfig::with_uri(http::get(url)?.url().as_str()).custom_headers(headers);
-            (
-                ().serve(StreamableHttpClientTransport::with_client(core.http().client()?.clone(), settings))
-                    .await
-                    .map_err(failure)?,
-                None,
-            )
+            let transport = StreamableHttpClientTransport::with_client(core.http().client()?, settings);
+            (Client::default().serve(transport).await.map_err(failure)?, None)
         }
         (None, None) => return Err(failure("it has neither a \"command\" nor a \"url\"")),
     };
-    let tool = |tool: rmcp::model::Tool| McpTool {
-        spec: Tool::new(
-            tool_name(name, &tool.name),
-            tool.description.unwrap_or_default(),
-            json::to_value(&tool.input_schema),
-        ),
-        server: name.into(),
-        name: tool.name.into(),
-        peer: service.peer().clone(),
-        patience: Duration::from_millis(config.timeout.unwrap_or(CALL_MILLIS)),
-    };
-    let tools = service.list_all_tools().await.map_err(failure)?.into_iter().map(tool).map(Arc::new).collect();
-    Ok(Server { tools, service, _process: process })
+    Ok(Server { tools: service.list_all_tools().await.map_err(failure)?.into(), service, _process: process })
+}
+
+async fn log_lines(server: String, stderr: Option<ChildStderr>) -> Option<()> {
+    let (mut stderr, mut line) = (BufReader::new(stderr?), Vec::new());
+    while (&mut stderr).take(MAX_LOG_LINE).read_until(b'\n', &mut line).await.ok()? > 0 {
+        tracing::debug!("[{server}] {}", String::from_utf8_lossy(line.trim_ascii_end()));
+        line.clear();
+    }
+    Some(())
 }
 
 impl McpTool {

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use plugbay_core::{Attachment, Environment, Error, ErrorKind, Object, Usage};
 use schemars::JsonSchema;
@@ -429,7 +428,7 @@ pub(crate) fn title_of(text: &str) -> String {
 }
 
 pub(crate) fn now() -> i64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as i64
+    plugbay_core::internal::unix_time().as_millis() as i64
 }
 
 /// Ids sort in the order in which they were made, which clients rely on.

@@ -1,9 +1,10 @@
 //! `plugbay plugin`.
 
 use anyhow::{Context, Result};
+use plugbay_core::internal::Candidate;
 use plugbay_core::internal::{files, json, text};
 use plugbay_core::plugin::{Grants, Hook};
-use plugbay_core::{Builder, Candidate, Plugbay, PluginInfo};
+use plugbay_core::{Builder, Plugbay, PluginInfo};
 use serde_json::Value;
 
 use crate::args::Plugin;

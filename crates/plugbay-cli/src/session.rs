@@ -1,7 +1,5 @@
 //! `plugbay session`, `agent` and `mcp`.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use anyhow::Result;
 use plugbay_agent::session::{Content, Message};
 use plugbay_agent::{McpStatus, Runtime};
@@ -49,7 +47,7 @@ pub(crate) async fn run(builder: Builder, command: Session, json: bool) -> Resul
 }
 
 fn age(millis: i64) -> String {
-    match (SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as i64 - millis) / 60_000 {
+    match (plugbay_core::internal::unix_time().as_millis() as i64 - millis) / 60_000 {
         minutes @ ..60 => format!("{minutes}m ago"),
         minutes @ ..2880 => format!("{}h ago", minutes / 60),
         minutes => format!("{}d ago", minutes / 1440),

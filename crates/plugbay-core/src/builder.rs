@@ -28,6 +28,8 @@ pub struct Builder {
     config_only: bool,
 }
 
+plugbay_types::opaque_debug!(Builder);
+
 impl Builder {
     /// Uses this environment in place of the process's.
     pub fn environment(mut self, environment: Environment) -> Self {
@@ -61,6 +63,7 @@ impl Builder {
 
     /// Calls `refresher` when the catalog is stale, in place of refreshing it in a task. A process that
     /// may end at any moment can use it to hand [`Plugbay::refresh_catalog`] to one that outlives it.
+    #[doc(hidden)]
     pub fn on_stale_catalog(mut self, refresher: impl Fn() + Send + Sync + 'static) -> Self {
         self.refresher = Some(Arc::new(refresher));
         self

@@ -11,6 +11,8 @@ pub struct Environment {
     managed: Option<PathBuf>,
 }
 
+plugbay_types::opaque_debug!(Environment);
+
 impl Environment {
     /// The process's variables and working directory, and managed config under `/etc`.
     pub fn from_process() -> Self {
@@ -59,6 +61,7 @@ impl Environment {
     }
 
     /// Every variable.
+    #[doc(hidden)]
     pub fn variables(&self) -> &Arc<Vec<(String, String)>> {
         &self.variables
     }

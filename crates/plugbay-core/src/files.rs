@@ -4,7 +4,7 @@ use std::fs::{DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, ErrorKind as Io, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use plugbay_types::internal::text;
 use plugbay_types::{Error, ErrorKind, Result};
@@ -12,6 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
+use tokio::time::Instant;
 
 /// The largest config, Markdown or state file.
 pub const MAX_TEXT: u64 = 4 << 20;
@@ -50,7 +51,7 @@ pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
 }
 
 /// Who may read a file that is written.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Access {
     /// Only the user, and so for any folders made on the way.
     Private,
@@ -83,6 +84,7 @@ pub fn write(path: &Path, bytes: &[u8], access: Access) -> Result<()> {
 }
 
 /// A lock that other tasks and processes respect. It ends when it is dropped or its process dies.
+#[derive(Debug)]
 pub struct Lock(#[expect(dead_code, reason = "held for its lock")] File);
 
 impl Lock {
@@ -110,7 +112,7 @@ impl Lock {
             match Self::try_take(&path)? {
                 Some(lock) => return Ok(lock),
                 None if start.elapsed() > LOCK_PATIENCE => {
-                    return Err(storage("lock", &path, &"another process keeps it"));
+                    return Err(storage("lock", &path, &"another process has kept it for a minute"));
                 }
                 None => tokio::time::sleep(Duration::from_millis(fastrand::u64(2..20))).await,
             }

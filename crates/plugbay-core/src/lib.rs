@@ -41,15 +41,13 @@ mod sign;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-pub use auth::{PendingLogin, Prompter, WellKnown};
+pub use auth::{PendingLogin, Prompter};
 pub use builder::Builder;
 pub use chat::{ChatStream, DryRun};
 pub use environment::Environment;
 pub use live::Live;
 pub use plugbay_types::*;
 pub use plugins::PluginInfo;
-#[cfg(feature = "wasm")]
-pub use plugins::install::Candidate;
 pub use provider::{ModelInfo, PassedOver, ProviderInfo, Resolution, ResolutionSource};
 
 /// What Plugbay's own crates share. It is no part of the promised API.
@@ -57,7 +55,10 @@ pub use provider::{ModelInfo, PassedOver, ProviderInfo, Resolution, ResolutionSo
 pub mod internal {
     pub use plugbay_types::internal::*;
 
+    pub use crate::auth::WellKnown;
     pub use crate::catalog::compact as compact_catalog;
+    #[cfg(feature = "wasm")]
+    pub use crate::plugins::install::Candidate;
     pub use crate::plugins::{Hooks, Subject};
     pub use crate::secrets::scrub;
 
@@ -85,6 +86,8 @@ fn explaining() -> bool {
 /// Config, catalog, credentials and plugins, as they were loaded. Clones are cheap and share all of it.
 #[derive(Clone)]
 pub struct Plugbay(Arc<Inner>);
+
+plugbay_types::opaque_debug!(Plugbay);
 
 struct Inner {
     environment: Environment,

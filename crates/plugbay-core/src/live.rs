@@ -21,6 +21,8 @@ pub struct Live {
     catalog_checked: Mutex<Instant>,
 }
 
+plugbay_types::opaque_debug!(Live);
+
 struct Snapshot {
     plugbay: Plugbay,
     stamps: Vec<(PathBuf, Stamp)>,

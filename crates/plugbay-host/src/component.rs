@@ -27,6 +27,8 @@ pub struct Component {
     code: Arc<Code>,
 }
 
+plugbay_types::opaque_debug!(Component);
+
 /// A component's bytes, compiled when they are first needed.
 pub(crate) struct Code {
     label: String,

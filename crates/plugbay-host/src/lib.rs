@@ -41,6 +41,8 @@ pub struct Host {
     cache: Arc<cache::Cache>,
 }
 
+plugbay_types::opaque_debug!(Host);
+
 impl Host {
     /// A host that keeps compiled code in `cache`, or compiles afresh without one.
     pub fn new(cache: Option<PathBuf>) -> Self {
@@ -53,6 +55,7 @@ impl Host {
     }
 
     /// A component whose manifest is already known, so that nothing is done until it runs.
+    #[doc(hidden)]
     pub fn embedded(&self, bytes: &'static [u8], manifest: Manifest) -> Component {
         Component::known(self.cache.clone(), bytes, manifest)
     }
@@ -79,6 +82,8 @@ pub struct Sandbox {
     /// The world outside. Without it, every such call fails.
     pub services: Option<Arc<dyn Services>>,
 }
+
+plugbay_types::opaque_debug!(Sandbox);
 
 /// A response body as it arrives.
 pub type Body = BoxStream<'static, Result<Bytes>>;

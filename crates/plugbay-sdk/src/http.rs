@@ -5,6 +5,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use crate::{Result, Value, host};
 
 /// A whole response.
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct Reply {
     /// The HTTP status.

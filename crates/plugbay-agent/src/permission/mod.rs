@@ -61,6 +61,7 @@ impl Policy {
                     .iter()
                     .map(|(pattern, decision)| (name.clone(), from_home(pattern, home), *decision))
                     .collect(),
+                _ => vec![(name.clone(), "*".into(), Decision::Deny)],
             };
             rules.iter().flat_map(one).collect()
         };

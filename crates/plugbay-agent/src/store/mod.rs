@@ -29,6 +29,8 @@ pub struct Store {
     leased: Arc<Mutex<HashSet<String>>>,
 }
 
+plugbay_core::opaque_debug!(Store);
+
 #[derive(Clone)]
 enum Backend {
     Memory,

@@ -49,6 +49,8 @@ pub struct Prompt {
     pub observer: Option<Observer>,
 }
 
+plugbay_core::opaque_debug!(Prompt);
+
 type Observer = Arc<dyn Fn(&Event) + Send + Sync>;
 
 /// What becomes of a permission that would ask. One that is denied stays denied.
@@ -65,6 +67,7 @@ pub enum Approval {
 }
 
 /// How a prompt ended.
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The session's last message.

@@ -117,6 +117,8 @@ impl Printer {
         match summary.finish {
             Finish::Length => say!("warning: the answer was cut at the model's output limit"),
             Finish::ContentFilter => say!("warning: the provider withheld some or all of the answer"),
+            Finish::ToolCalls => {}
+            _ if answer.text().trim().is_empty() => say!("warning: the model ended without an answer"),
             _ => {}
         }
         if stderr().is_terminal() {

@@ -42,6 +42,8 @@ pub struct PendingLogin {
     callback: Option<Callback>,
 }
 
+plugbay_types::opaque_debug!(PendingLogin);
+
 impl Plugbay {
     /// The ways to log in to a provider: its plugins', and then a plain API key.
     pub fn login_methods(&self, provider: &str) -> Vec<LoginMethod> {

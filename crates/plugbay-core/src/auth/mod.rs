@@ -118,6 +118,7 @@ impl Plugbay {
 
     /// Copies OpenCode's credentials, and leaves its file alone. Gives each id, and whether it was
     /// copied: one that is already in our store is not replaced.
+    #[doc(hidden)]
     pub async fn import_credentials(&self) -> Result<Vec<(String, bool)>> {
         let path = self.environment().data_root().ok_or_else(crate::files::no_home)?.join("opencode/auth.json");
         if !path.exists() {

@@ -1,9 +1,8 @@
 //! Refresh tokens rotate, so across all tasks and processes only one refresh may run.
 
 use std::sync::Arc;
-use std::time::{SystemTime, UNIX_EPOCH};
 
-use plugbay_types::internal::json;
+use plugbay_types::internal::{json, unix_time};
 use plugbay_types::plugin::LoginStep;
 use plugbay_types::{Error, ErrorKind, Result};
 
@@ -20,7 +19,7 @@ impl Credential {
 
     /// An `expires` of zero means never.
     fn expires_within(&self, millis: f64) -> bool {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as f64;
+        let now = unix_time().as_millis() as f64;
         self.token().is_empty() || self.value["expires"].as_f64().is_some_and(|at| at > 0.0 && at < now + millis)
     }
 }

@@ -22,6 +22,8 @@ pub struct WellKnown {
     document: Value,
 }
 
+plugbay_types::opaque_debug!(WellKnown);
+
 /// The URL, variable and token of each server that the user has logged in to.
 pub(crate) fn servers(stored: &Object) -> impl Iterator<Item = (&String, &str, &str)> {
     let known = stored.iter().filter(|(_, entry)| entry["type"] == "wellknown");
@@ -30,6 +32,7 @@ pub(crate) fn servers(stored: &Object) -> impl Iterator<Item = (&String, &str, &
 
 impl Plugbay {
     /// Reads a server's document. Nothing is run or stored.
+    #[doc(hidden)]
     pub async fn well_known(&self, url: &str) -> Result<WellKnown> {
         let url = url.trim().trim_end_matches('/').trim_end_matches("/.well-known/opencode").to_owned();
         http::parse_url(&url)?;
@@ -45,6 +48,7 @@ impl Plugbay {
     }
 
     /// Runs the server's command, and stores its token and the server's config.
+    #[doc(hidden)]
     pub async fn login_well_known(&self, server: &WellKnown) -> Result<()> {
         let (program, arguments) =
             server.command.split_first().ok_or_else(|| refused("there is no command to run".into()))?;
@@ -63,6 +67,7 @@ impl Plugbay {
     }
 
     /// Trusts the settings of that server's config, as they are now, and no project's.
+    #[doc(hidden)]
     pub async fn trust_server(&self, server: &WellKnown) -> Result<()> {
         let settings = self.layers().untrusted().iter().filter(|setting| setting.scope == server.url);
         crate::config::trust::accept(self.environment(), &settings.cloned().collect::<Vec<_>>(), None).await

@@ -1,11 +1,12 @@
 //! One model call, start to end. The one loop that owns retry and fallback is here.
 
 mod prepare;
+mod reader;
 mod source;
 mod stream;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indexmap::IndexMap;
 use plugbay_types::plugin::{Chat, Hook};
@@ -13,6 +14,7 @@ use plugbay_types::{Answer, Choice, Error, ErrorKind, Message, Request, Result};
 use serde::Serialize;
 use serde_json::{Value, json};
 pub use stream::ChatStream;
+use tokio::time::Instant;
 
 use crate::provider::{Route, nearest_variant};
 use crate::{Plugbay, secrets};

@@ -1,6 +1,5 @@
 //! One attempt: the events of an HTTP response, or of a `protocol` plugin.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, SystemTime};
@@ -9,12 +8,11 @@ use futures::stream::{self, BoxStream};
 use futures::{FutureExt, StreamExt};
 use plugbay_types::plugin::{Call, Exchange, Hook};
 use plugbay_types::{Error, ErrorKind, Event, Result, Summary};
-use plugbay_wire::{Decoder, Protocol};
+use plugbay_wire::Protocol;
 use reqwest::Response;
-use tokio::time::Instant;
 
-use super::ChatStream;
 use super::prepare::Prepared;
+use super::{ChatStream, reader};
 use crate::config::Timeout;
 use crate::plugins::Loaded;
 use crate::provider::Route;
@@ -22,12 +20,8 @@ use crate::{Plugbay, http, secrets};
 
 const PATIENCE: Duration = Duration::from_secs(120);
 const FOR_EVER: Duration = Duration::from_secs(365 * 86_400);
-/// Keep-alive comments count as life, so an answer that never comes needs a bound of its own.
-const LONGEST_ANSWER: Duration = Duration::from_secs(3600);
 const ERROR_BODY: usize = 1 << 20;
 const ERROR_PATIENCE: Duration = Duration::from_secs(10);
-/// How long the end of a body is awaited after its last frame, so that the connection can be used again.
-const LINGER: Duration = Duration::from_millis(50);
 
 pub(super) type Events = BoxStream<'static, Result<Event>>;
 
@@ -78,18 +72,7 @@ impl Plugbay {
         if !response.status().is_success() {
             return Err(refusal(response, idle.min(ERROR_PATIENCE)).await);
         }
-        let end = Instant::now() + LONGEST_ANSWER.max(first_byte);
-        let reader = Reader {
-            response,
-            decoder: protocol.decoder(),
-            queue: VecDeque::new(),
-            ending: None,
-            patience: first_byte,
-            idle,
-            end,
-        };
-        Ok(stream::unfold(Box::new(reader), async |mut reader| reader.next().await.map(|event| (event, reader)))
-            .boxed())
+        Ok(reader::events(response, protocol.decoder(), first_byte, idle))
     }
 }
 
@@ -116,49 +99,6 @@ async fn refusal(response: Response, patience: Duration) -> Error {
     let mut error = plugbay_wire::http_error(status, &body);
     error.retry_after = wait;
     error
-}
-
-/// Reads only when asked, so a slow caller holds one network chunk and no more.
-struct Reader {
-    response: Response,
-    decoder: Decoder,
-    queue: VecDeque<Event>,
-    /// How it ended. An error waits here until the events before it are out.
-    ending: Option<Result<()>>,
-    patience: Duration,
-    idle: Duration,
-    end: Instant,
-}
-
-impl Reader {
-    async fn next(&mut self) -> Option<Result<Event>> {
-        loop {
-            if let Some(event) = self.queue.pop_front() {
-                return Some(Ok(event));
-            }
-            if let Some(ending) = &mut self.ending {
-                return std::mem::replace(ending, Ok(())).err().map(Err);
-            }
-            self.ending = self.read().await.transpose();
-        }
-    }
-
-    /// Takes in one chunk, and gives `Some` at the end of the answer.
-    async fn read(&mut self) -> Result<Option<()>> {
-        if self.decoder.is_done() {
-            let _ =
-                tokio::time::timeout(LINGER, async { while let Ok(Some(_)) = self.response.chunk().await {} }).await;
-            return self.decoder.finish(&mut self.queue).map(Some);
-        }
-        if Instant::now() > self.end {
-            return Err(Error::new(ErrorKind::Timeout, "the answer had not ended after an hour"));
-        }
-        let patience = std::mem::replace(&mut self.patience, self.idle);
-        match http::within(patience, "more of the answer", self.response.chunk()).await?.map_err(http::failure)? {
-            Some(bytes) => self.decoder.feed(&bytes, &mut self.queue).map(|()| None),
-            None => self.decoder.finish(&mut self.queue).map(Some),
-        }
-    }
 }
 
 fn from_plugin(plugin: Arc<Loaded>, call: &Prepared) -> Events {

@@ -19,6 +19,8 @@ pub struct ChatStream {
     rest: Option<Events>,
 }
 
+plugbay_types::opaque_debug!(ChatStream);
+
 impl ChatStream {
     pub(super) fn new(core: Plugbay, route: Arc<Route>, first: Event, rest: Events) -> Self {
         Self { core, route, first: Some(first), rest: Some(rest) }

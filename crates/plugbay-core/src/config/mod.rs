@@ -50,6 +50,8 @@ pub struct Layers {
     pub(crate) warnings: Vec<String>,
 }
 
+plugbay_types::opaque_debug!(Layers);
+
 /// A plugin's entry, with what depends on the layer that lists it.
 #[derive(Clone, Default)]
 #[cfg_attr(not(feature = "wasm"), expect(dead_code, reason = "only components need these"))]
@@ -186,6 +188,7 @@ impl Layers {
     }
 
     /// Each value of [`Self::masked`], as its dotted key, the value, and the file and line that set it.
+    #[doc(hidden)]
     pub fn values(&self) -> Vec<(String, &Value, String)> {
         fn leaves<'a>(pointer: String, value: &'a Value, out: &mut Vec<(String, &'a Value)>) {
             match value {
@@ -224,9 +227,13 @@ impl Layers {
     }
 
     /// Refuses to go on if a setting under `section.name` waits for trust. An empty name is the whole section.
+    #[doc(hidden)]
     pub fn require_trusted(&self, section: &str, name: &str) -> Result<()> {
+        if self.untrusted.is_empty() {
+            return Ok(());
+        }
+        let under = if name.is_empty() { child("", section) } else { child(&child("", section), name) };
         let blocks = |setting: &&Untrusted| {
-            let under = if name.is_empty() { child("", section) } else { child(&child("", section), name) };
             setting.blocks
                 && setting.pointer.strip_prefix(&under).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
         };

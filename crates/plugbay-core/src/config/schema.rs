@@ -54,6 +54,8 @@ pub struct Config {
     pub server: ServerConfig,
 }
 
+plugbay_types::opaque_debug!(Config);
+
 /// A value that may also be written in a short form.
 #[derive(JsonSchema)]
 #[serde(untagged)]
@@ -70,6 +72,7 @@ pub type Rules = IndexMap<String, Rule>;
 /// One decision for a whole permission, or one for each pattern.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected \"allow\", \"ask\" or \"deny\", or an object from patterns to those")]
+#[non_exhaustive]
 pub enum Rule {
     /// For every use.
     All(Decision),
@@ -207,7 +210,7 @@ pub(crate) enum OnError {
 }
 
 /// An agent or a category.
-#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct AgentConfig {
@@ -270,7 +273,7 @@ pub struct ChainEntry {
 }
 
 /// A slash command.
-#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct CommandConfig {
@@ -305,8 +308,10 @@ pub struct McpConfig {
     pub timeout: Option<u64>,
 }
 
+plugbay_types::opaque_debug!(McpConfig);
+
 /// Summarising long sessions.
-#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct CompactionConfig {
@@ -315,7 +320,7 @@ pub struct CompactionConfig {
 }
 
 /// Defaults for `plugbay serve`.
-#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct ServerConfig {

@@ -2,14 +2,17 @@
 
 mod tls;
 
-use std::sync::OnceLock;
+use std::collections::HashMap;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{ACCEPT, LOCATION};
 use http::{Method, StatusCode};
+use plugbay_types::internal::lock;
 use plugbay_types::{Error, ErrorKind, Result};
 use reqwest::{Client, NoProxy, Proxy, Request, Response};
+use tokio::runtime::{self, Handle};
 use url::Url;
 
 use crate::{Environment, secrets};
@@ -17,23 +20,36 @@ use crate::{Environment, secrets};
 const CONNECT: Duration = Duration::from_secs(10);
 /// A burst opens more connections than it uses, and each idle one keeps its buffers.
 const IDLE_CONNECTIONS: usize = 64;
+/// A host may start a runtime for each call, and nothing says when one ends.
+const MAX_RUNTIMES: usize = 1024;
 const MAX_REDIRECTS: usize = 5;
 pub(crate) const USER_AGENT: &str = concat!("Plugbay/", env!("CARGO_PKG_VERSION"));
 
 /// Built on first use, so that a command which sends nothing pays nothing.
 pub struct Http {
     environment: Environment,
-    client: OnceLock<Result<Client>>,
+    /// A connection is a task of the runtime that opened it. Used from another, it would cost a wake-up for each
+    /// chunk, or stall while that runtime is idle.
+    clients: Mutex<HashMap<Option<runtime::Id>, Client>>,
 }
+
+plugbay_types::opaque_debug!(Http);
 
 impl Http {
     pub(crate) fn new(environment: Environment) -> Self {
-        Self { environment, client: OnceLock::new() }
+        Self { environment, clients: Mutex::default() }
     }
 
     /// The client itself. It follows no redirect.
-    pub fn client(&self) -> Result<&Client> {
-        self.client.get_or_init(|| self.build()).as_ref().map_err(Clone::clone)
+    pub fn client(&self) -> Result<Client> {
+        let (runtime, mut clients) = (Handle::try_current().ok().map(|runtime| runtime.id()), lock(&self.clients));
+        if let Some(client) = clients.get(&runtime) {
+            return Ok(client.clone());
+        }
+        if clients.len() >= MAX_RUNTIMES {
+            clients.clear();
+        }
+        self.build().inspect(|client| drop(clients.insert(runtime, client.clone())))
     }
 
     fn build(&self) -> Result<Client> {
@@ -137,9 +153,11 @@ pub async fn read_body(mut response: Response, limit: usize) -> Result<Bytes> {
 
 /// Gives up on `work` when `who` has been silent for too long.
 pub async fn within<T>(patience: Duration, who: &str, work: impl Future<Output = T>) -> Result<T> {
-    let late =
-        |_| Error::new(ErrorKind::Timeout, format!("timed out after {} ms waiting for {who}", patience.as_millis()));
-    tokio::time::timeout(patience, work).await.map_err(late)
+    tokio::time::timeout(patience, work).await.map_err(|_| late(patience, who))
+}
+
+pub(crate) fn late(patience: Duration, who: &str) -> Error {
+    Error::new(ErrorKind::Timeout, format!("timed out after {} ms waiting for {who}", patience.as_millis()))
 }
 
 /// Names the host and the deepest cause. The whole URL may hold a secret.

@@ -11,7 +11,13 @@ use rustls_platform_verifier::Verifier;
 
 type Verdict<T> = std::result::Result<T, rustls::Error>;
 
+/// Shared by every client of the process, so that the roots are read once.
 pub(super) fn config() -> Result<ClientConfig> {
+    static CONFIG: OnceLock<Result<ClientConfig>> = OnceLock::new();
+    CONFIG.get_or_init(build).clone()
+}
+
+fn build() -> Result<ClientConfig> {
     #[allow(deprecated, reason = "it lacks post-quantum key exchange, but the other provider takes minutes to build")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();

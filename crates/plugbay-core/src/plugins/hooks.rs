@@ -17,6 +17,8 @@ pub struct Hooks {
     pub(super) events: Events,
 }
 
+plugbay_types::opaque_debug!(Hooks);
+
 impl Hooks {
     pub(crate) fn new(plugins: Vec<Arc<Loaded>>) -> Self {
         Self { events: Events::new(&plugins), plugins }

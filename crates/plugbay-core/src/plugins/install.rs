@@ -38,6 +38,8 @@ pub struct Candidate {
     bytes: Vec<u8>,
 }
 
+plugbay_types::opaque_debug!(Candidate);
+
 #[derive(Deserialize)]
 struct Index {
     plugins: BTreeMap<String, Vec<Release>>,
@@ -52,6 +54,7 @@ struct Release {
 
 impl Plugbay {
     /// Fetches a path, URL or `NAME@RANGE`, to be listed in the project's config or the global one.
+    #[doc(hidden)]
     pub async fn fetch_plugin(&self, spec: &str, global: bool) -> Result<Candidate> {
         let environment = self.environment();
         let file = self.config_file(global)?;
@@ -76,6 +79,7 @@ impl Plugbay {
     }
 
     /// The pinned plugins whose source now has other bytes: all, or the one of that name.
+    #[doc(hidden)]
     pub async fn plugin_updates(&self, name: Option<&str>) -> Result<Vec<Candidate>> {
         let mut updates = Vec::new();
         let chosen = name.map(|name| self.listed_as(name)).transpose()?;
@@ -89,6 +93,7 @@ impl Plugbay {
     }
 
     /// Lists it with its grants, pins it, and keeps a copy.
+    #[doc(hidden)]
     pub async fn install_plugin(&self, candidate: Candidate) -> Result<()> {
         let Candidate { manifest, sha256, file, new_grants, listed, url, bytes, .. } = candidate;
         let (path, folder) = (&listed.entry.path, file.parent().unwrap_or(Path::new(".")));
@@ -130,6 +135,7 @@ impl Plugbay {
     }
 
     /// Takes a plugin out of config and the lock file, by name or path, and gives the files that listed it.
+    #[doc(hidden)]
     pub fn remove_plugin(&self, name: &str) -> Result<Vec<PathBuf>> {
         let remove = |listed: &Listed| {
             let file = self.file_of(listed)?;

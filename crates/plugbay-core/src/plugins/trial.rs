@@ -45,11 +45,13 @@ impl Plugbay {
     }
 
     /// What a plugin is and asks for. None of its hooks runs.
+    #[doc(hidden)]
     pub async fn inspect_plugin(&self, spec: &str) -> Result<PluginInfo> {
         Ok(self.load_alone(spec, Value::Null).await?.info())
     }
 
     /// Runs one hook on `input`, and gives the changed values by their dotted paths.
+    #[doc(hidden)]
     pub async fn call_hook(&self, spec: &str, hook: Hook, input: Value, options: Value) -> Result<Value> {
         let plugin = self.load_alone(spec, options).await?;
         if !plugin.has(hook) {

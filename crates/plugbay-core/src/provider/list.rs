@@ -91,6 +91,7 @@ impl Plugbay {
     }
 
     /// The model that a provider would be given if none were named.
+    #[doc(hidden)]
     pub async fn default_model_of(&self, provider: &str) -> Option<String> {
         self.provider(provider).await.ok()?.default_model()
     }
@@ -199,6 +200,7 @@ impl Plugbay {
 
     /// Asks each OpenAI-compatible server of the user's own for its models, and caches the lists.
     /// A local server that is not in config is asked only if it is `named`.
+    #[doc(hidden)]
     pub async fn discover_models(&self, named: Option<&str>) -> Result<()> {
         let wanted = |id: &str| named.map_or_else(|| self.config().provider.contains_key(id), |named| named == id);
         let providers = self.providers_where(wanted).await?;

@@ -16,6 +16,7 @@
 
 mod access;
 mod api;
+mod connections;
 mod gateway;
 mod metrics;
 mod openapi;
@@ -26,7 +27,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::DefaultBodyLimit;
-use axum::serve::ListenerExt;
 #[doc(hidden)]
 pub use gateway::read_any;
 use plugbay_agent::Runtime;
@@ -63,6 +63,8 @@ pub struct Server {
     runtime: Option<Runtime>,
 }
 
+plugbay_core::opaque_debug!(Server);
+
 /// What every route can reach.
 struct Shared {
     live: Arc<Live>,
@@ -70,6 +72,8 @@ struct Shared {
     metrics: Arc<metrics::Metrics>,
     /// Prompts, which go on when their client leaves.
     prompts: TaskTracker,
+    /// Where they run, so that none holds up the connections of a thread.
+    home: tokio::runtime::Handle,
     stopping: CancellationToken,
 }
 
@@ -99,6 +103,7 @@ impl Server {
             access,
             metrics,
             prompts: TaskTracker::new(),
+            home: tokio::runtime::Handle::current(),
             stopping: CancellationToken::new(),
         });
         let runtime = if options.gateway_only { None } else { Some(Runtime::open(live).await?) };
@@ -116,18 +121,20 @@ impl Server {
     }
 
     /// Serves until `stop` resolves. Then it takes no new request, and gives those under way 30 seconds.
+    ///
+    /// Connections are served by threads of its own, one for each core. Prompts run on the caller's runtime.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
         let Self { listener, router, shared, runtime, .. } = self;
-        // A streamed token must not wait for the one before to be acknowledged.
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let serve = axum::serve(listener, router.into_make_service())
-            .with_graceful_shutdown(shared.stopping.clone().cancelled_owned());
-        let serving = tokio::spawn(serve.into_future());
-        stop.await;
+        let lanes =
+            connections::Lanes::start().map_err(|error| Error::config(format!("cannot start threads: {error}")))?;
+        tokio::select! {
+            () = lanes.accept(listener, router, &shared.stopping) => {}
+            () = stop => {}
+        }
         tracing::info!("draining");
         shared.stopping.cancel();
         shared.prompts.close();
-        if tokio::time::timeout(DRAIN, futures::future::join(serving, shared.prompts.wait())).await.is_err() {
+        if tokio::time::timeout(DRAIN, futures::future::join(lanes.drained(), shared.prompts.wait())).await.is_err() {
             runtime.iter().for_each(Runtime::abort_all);
             let _ = tokio::time::timeout(LAST_WRITES, shared.prompts.wait()).await;
         }

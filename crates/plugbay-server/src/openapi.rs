@@ -32,7 +32,7 @@ impl Default for Routes {
 }
 
 impl Routes {
-    /// Adds a route such as `GET /file?path`, with its summary. `In` is its body, or `()`; `Out` is its response.
+    /// Adds a route such as `GET /find/file?query&[limit]`, with its summary. `In` is its body, or `()`; `Out` is its response.
     pub(crate) fn add<In: JsonSchema, Out: JsonSchema, T: 'static, S: Clone + Send + Sync + 'static>(
         &mut self,
         route: &'static str,
@@ -41,16 +41,18 @@ impl Routes {
         handler: impl Handler<T, S>,
     ) {
         let (method, target) = route.split_once(' ').unwrap_or(("GET", route));
-        let (path, query) = target.split_once('?').map_or((target, None), |(path, query)| (path, Some(query)));
+        let (path, query) = target.split_once('?').unwrap_or((target, ""));
         let filter = method.parse::<axum::http::Method>().ok().and_then(|method| MethodFilter::try_from(method).ok());
         self.router = std::mem::take(&mut self.router)
             .route(path, on(filter.unwrap_or(MethodFilter::GET), handler).with_state(state.clone()));
 
         let in_path =
             path.split('/').filter_map(|step| step.strip_prefix('{')?.strip_suffix('}')).map(|name| (name, "path"));
-        let parameters = in_path.chain(query.map(|name| (name, "query")));
-        let parameters = parameters
-            .map(|(name, place)| json!({"name": name, "in": place, "required": true, "schema": {"type": "string"}}));
+        let parameters =
+            in_path.chain(query.split_terminator('&').map(|name| (name, "query"))).map(|(written, place)| {
+                let name = written.trim_matches(['[', ']']);
+                json!({"name": name, "in": place, "required": name == written, "schema": {"type": "string"}})
+            });
         let json_of = |schema| json!({"application/json": {"schema": schema}});
         let success = match std::any::type_name::<Out>() {
             "()" => json!({"204": {"description": "Accepted"}}),

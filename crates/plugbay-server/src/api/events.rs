@@ -8,11 +8,12 @@ use axum::extract::Path;
 use axum::response::sse::{self, KeepAlive, Sse};
 use futures::{Stream, StreamExt, stream};
 use plugbay_agent::{Event, PermissionRequest, QuestionRequest};
-use plugbay_core::internal::json;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::json;
 
 use super::{Api, Context};
+use crate::gateway::new_id;
 use crate::openapi::{Events, Routes, routes};
 use crate::reply::{Body, Reply};
 
@@ -42,14 +43,13 @@ struct QuestionReply {
 
 /// A client that falls too far behind is cut off, so that it knows to read the state afresh.
 async fn events(api: Api) -> Sse<impl Stream<Item = Result<sse::Event, Infallible>>> {
-    let connected = stream::iter([r#"{"type":"server.connected","properties":{}}"#.to_owned()]);
-    let events = stream::unfold(api.runtime.subscribe(), async |mut events| {
-        Some((json::to_string(&events.recv().await.ok()?), events))
-    });
+    let connected = stream::iter([json!({"id": new_id("evt_"), "type": "server.connected", "properties": {}})]);
+    let events = stream::unfold(api.runtime.subscribe(), async |mut events| Some((events.recv().await.ok()?, events)));
     // While the server drains, its prompts still have things to say.
     let prompts = api.shared.prompts.clone();
+    let events = events.map(move |event| api.shaped(&*event).0);
     let events = connected.chain(events).take_until(async move { prompts.wait().await });
-    Sse::new(events.map(|event| Ok(sse::Event::default().data(event)))).keep_alive(KeepAlive::default())
+    Sse::new(events.map(|event| Ok(sse::Event::default().data(event.to_string())))).keep_alive(KeepAlive::default())
 }
 
 async fn permit(api: Api, Path(id): Path<String>, Body(input): Body<PermissionReply>) -> Reply<bool> {

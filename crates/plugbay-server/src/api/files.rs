@@ -17,13 +17,13 @@ use super::{Api, Context};
 use crate::openapi::{Routes, routes};
 use crate::reply::{Refusal, Reply};
 
-const MAX_FOUND: usize = 100;
+const USUAL_FOUND: usize = 100;
 
 pub(super) fn mount(routes: &mut Routes, context: &Arc<Context>) {
     routes! { routes, context;
         "GET /file?path": () => Vec<Object> = list, "A folder's entries";
         "GET /file/content?path": () => Object = content, "A file's content";
-        "GET /find/file?query": () => Vec<String> = find, "Files whose path holds a text";
+        "GET /find/file?query&[limit]": () => Vec<String> = find, "Files whose path holds a text";
     }
 }
 
@@ -31,6 +31,7 @@ pub(super) fn mount(routes: &mut Routes, context: &Arc<Context>) {
 struct Wanted {
     #[serde(alias = "query", default)]
     path: String,
+    limit: Option<usize>,
 }
 
 /// Where a path really leads, if that is in the project.
@@ -80,12 +81,13 @@ async fn content(api: Api, Query(wanted): Query<Wanted>) -> Reply<Value> {
 }
 
 async fn find(api: Api, Query(wanted): Query<Wanted>) -> Reply<Vec<String>> {
+    let limit = wanted.limit.unwrap_or(USUAL_FOUND);
     let (base, wanted) = (inside(&api, "".as_ref())?, wanted.path.to_lowercase());
     let find = move || {
         let files =
             ignore::Walk::new(&base).flatten().filter(|entry| entry.file_type().is_some_and(|kind| kind.is_file()));
         let paths = files.filter_map(|entry| Some(entry.path().strip_prefix(&base).ok()?.display().to_string()));
-        paths.filter(|path| path.to_lowercase().contains(&wanted)).take(MAX_FOUND).collect()
+        paths.filter(|path| path.to_lowercase().contains(&wanted)).take(limit).collect()
     };
     Ok(Json(tokio::task::spawn_blocking(find).await.map_err(Error::bad_request)?))
 }

@@ -5,6 +5,7 @@ mod files;
 mod providers;
 mod sessions;
 mod setup;
+mod shapes;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};

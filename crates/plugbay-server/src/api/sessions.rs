@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::Json;
-use axum::extract::Path;
+use axum::extract::{Path, Query};
 use axum::http::StatusCode;
 use plugbay_agent::session::{File, Message, ModelName, Session, Todo};
 use plugbay_agent::{Approval, Outcome, Prompt, Status};
 use plugbay_core::{Error, ErrorKind, Part, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::Value;
 use tokio::sync::Notify;
 
 use super::{Api, Context, files};
@@ -19,7 +20,7 @@ use crate::reply::{Body, Refusal, Reply};
 
 pub(super) fn mount(routes: &mut Routes, context: &Arc<Context>) {
     routes! { routes, context;
-        "GET /session": () => Vec<Session> = list, "The project's sessions";
+        "GET /session?[limit]&[roots]&[search]&[start]": () => Vec<Session> = list, "The project's sessions";
         "POST /session": SessionInput => Session = create, "Create a session";
         "GET /session/status": () => BTreeMap<String, Status> = status, "The sessions that are running";
         "GET /session/{sessionID}": () => Session = get, "One session";
@@ -30,12 +31,30 @@ pub(super) fn mount(routes: &mut Routes, context: &Arc<Context>) {
         "POST /session/{sessionID}/fork": ForkInput => Session = fork, "Copy a session";
         "POST /session/{sessionID}/abort": () => bool = abort, "Stop its prompt";
         "POST /session/{sessionID}/summarize": () => bool = summarize, "Compact it";
-        "GET /session/{sessionID}/message": () => Vec<Message> = messages, "Its messages";
+        "GET /session/{sessionID}/message?[limit]&[before]": () => Vec<Message> = messages, "Its messages";
         "GET /session/{sessionID}/message/{messageID}": () => Message = message, "One message";
         "POST /session/{sessionID}/message": PromptInput => Message = prompt, "Prompt, and wait for the last answer";
         "POST /session/{sessionID}/prompt_async": PromptInput => () = prompt_async, "Prompt, and return once it has begun";
         "POST /session/{sessionID}/command": CommandInput => Message = command, "Run a command";
     }
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct SessionFilter {
+    limit: Option<usize>,
+    /// Leaves out subagents' sessions.
+    roots: bool,
+    search: String,
+    /// The earliest time of last use.
+    start: i64,
+}
+
+/// The newest `limit` messages, of those that came `before` one.
+#[derive(Deserialize)]
+struct Page {
+    limit: Option<usize>,
+    before: Option<String>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -81,27 +100,34 @@ struct CommandInput {
     variant: Option<String>,
 }
 
-async fn list(api: Api) -> Reply<Vec<Session>> {
-    Ok(Json(api.runtime.sessions().await?))
+async fn list(api: Api, Query(filter): Query<SessionFilter>) -> Reply<Value> {
+    let (mut sessions, search) = (api.runtime.sessions().await?, filter.search.to_lowercase());
+    sessions.retain(|session| {
+        !(filter.roots && session.parent_id.is_some())
+            && session.time.updated >= filter.start
+            && session.title.to_lowercase().contains(&search)
+    });
+    sessions.truncate(filter.limit.unwrap_or(usize::MAX));
+    Ok(api.shaped(&sessions))
 }
 
-async fn create(api: Api, Body(input): Body<SessionInput>) -> Reply<Session> {
+async fn create(api: Api, Body(input): Body<SessionInput>) -> Reply<Value> {
     if let Some(parent) = &input.parent_id {
         api.runtime.store().session(parent).await?;
     }
-    Ok(Json(api.runtime.create_session(input.title, input.parent_id).await?))
+    Ok(api.shaped(&api.runtime.create_session(input.title, input.parent_id).await?))
 }
 
 async fn status(api: Api) -> Json<BTreeMap<String, Status>> {
     Json(api.runtime.busy_sessions().into_iter().map(|id| (id, Status::Busy)).collect())
 }
 
-async fn get(api: Api, Path(id): Path<String>) -> Reply<Session> {
-    Ok(Json(api.runtime.store().session(&id).await?))
+async fn get(api: Api, Path(id): Path<String>) -> Reply<Value> {
+    Ok(api.shaped(&api.runtime.store().session(&id).await?))
 }
 
-async fn rename(api: Api, Path(id): Path<String>, Body(input): Body<SessionInput>) -> Reply<Session> {
-    Ok(Json(match input.title {
+async fn rename(api: Api, Path(id): Path<String>, Body(input): Body<SessionInput>) -> Reply<Value> {
+    Ok(api.shaped(&match input.title {
         Some(title) => api.runtime.rename_session(&id, &title).await?,
         None => api.runtime.store().session(&id).await?,
     }))
@@ -111,19 +137,19 @@ async fn delete(api: Api, Path(id): Path<String>) -> Reply<bool> {
     Ok(api.runtime.delete_session(&id).await.map(|()| Json(true))?)
 }
 
-async fn children(api: Api, Path(id): Path<String>) -> Reply<Vec<Session>> {
+async fn children(api: Api, Path(id): Path<String>) -> Reply<Value> {
     api.runtime.store().session(&id).await?;
-    Ok(Json(
-        api.runtime.sessions().await?.into_iter().filter(|session| session.parent_id.as_ref() == Some(&id)).collect(),
-    ))
+    let mut sessions = api.runtime.sessions().await?;
+    sessions.retain(|session| session.parent_id.as_ref() == Some(&id));
+    Ok(api.shaped(&sessions))
 }
 
 async fn todos(api: Api, Path(id): Path<String>) -> Reply<Vec<Todo>> {
     Ok(Json(api.runtime.store().todos(&id).await?))
 }
 
-async fn fork(api: Api, Path(id): Path<String>, Body(input): Body<ForkInput>) -> Reply<Session> {
-    Ok(Json(api.runtime.fork_session(&id, input.message_id.as_deref()).await?))
+async fn fork(api: Api, Path(id): Path<String>, Body(input): Body<ForkInput>) -> Reply<Value> {
+    Ok(api.shaped(&api.runtime.fork_session(&id, input.message_id.as_deref()).await?))
 }
 
 async fn abort(api: Api, Path(id): Path<String>) -> Reply<bool> {
@@ -135,18 +161,27 @@ async fn summarize(api: Api, Path(id): Path<String>) -> Reply<bool> {
     Ok(api.runtime.compact(&id).await.map(|()| Json(true))?)
 }
 
-async fn messages(api: Api, Path(id): Path<String>) -> Reply<Vec<Message>> {
+async fn messages(api: Api, Path(id): Path<String>, Query(page): Query<Page>) -> Reply<Value> {
     api.runtime.store().session(&id).await?;
-    Ok(Json(api.runtime.store().messages(&id).await?))
+    let mut messages = api.runtime.store().messages(&id).await?;
+    if let Some(before) = &page.before {
+        messages.truncate(position(&messages, before)?);
+    }
+    Ok(api.shaped(&messages.split_off(messages.len().saturating_sub(page.limit.unwrap_or(usize::MAX)))))
 }
 
-async fn message(api: Api, Path((id, wanted)): Path<(String, String)>) -> Reply<Message> {
-    let found = api.runtime.store().messages(&id).await?.into_iter().find(|message| message.info.id == wanted);
-    Ok(Json(found.ok_or_else(|| Error::new(ErrorKind::NotFound, format!("there is no message {wanted:?}")))?))
+async fn message(api: Api, Path((id, wanted)): Path<(String, String)>) -> Reply<Value> {
+    let messages = api.runtime.store().messages(&id).await?;
+    Ok(api.shaped(&messages[position(&messages, &wanted)?]))
 }
 
-async fn prompt(api: Api, Path(id): Path<String>, Body(input): Body<PromptInput>) -> Reply<Message> {
-    Ok(Json(start(&api, id, input.into_prompt(&api)?).await?.message))
+fn position(messages: &[Message], id: &str) -> Result<usize> {
+    let found = messages.iter().position(|message| message.info.id == id);
+    found.ok_or_else(|| Error::new(ErrorKind::NotFound, format!("there is no message {id:?}")))
+}
+
+async fn prompt(api: Api, Path(id): Path<String>, Body(input): Body<PromptInput>) -> Reply<Value> {
+    Ok(api.shaped(&start(&api, id, input.into_prompt(&api)?).await?.message))
 }
 
 async fn prompt_async(api: Api, Path(id): Path<String>, Body(input): Body<PromptInput>) -> Result<StatusCode, Refusal> {
@@ -160,20 +195,20 @@ async fn prompt_async(api: Api, Path(id): Path<String>, Body(input): Body<Prompt
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn command(api: Api, Path(id): Path<String>, Body(input): Body<CommandInput>) -> Reply<Message> {
+async fn command(api: Api, Path(id): Path<String>, Body(input): Body<CommandInput>) -> Reply<Value> {
     if !api.core().await.config().command.contains_key(&input.command) {
         return Err(Error::new(ErrorKind::NotFound, format!("there is no command {:?}", input.command)).into());
     }
     let mut prompt = Prompt::new(format!("/{} {}", input.command, input.arguments));
     (prompt.model, prompt.agent, prompt.variant) = (input.model, input.agent, input.variant);
-    Ok(Json(start(&api, id, prompt).await?.message))
+    Ok(api.shaped(&start(&api, id, prompt).await?.message))
 }
 
 /// Runs a prompt in a task of its own, so that it goes on if the client leaves.
 fn start(api: &Api, session: String, mut prompt: Prompt) -> impl Future<Output = Result<Outcome>> + use<> {
     (prompt.session, prompt.approval, prompt.interactive) = (Some(session), Approval::Ask, true);
     let runtime = api.runtime.clone();
-    let task = api.shared.prompts.spawn(async move { runtime.prompt(prompt).await });
+    let task = api.shared.prompts.spawn_on(async move { runtime.prompt(prompt).await }, &api.shared.home);
     async { task.await.map_err(|error| Error::new(ErrorKind::Aborted, error))? }
 }
 

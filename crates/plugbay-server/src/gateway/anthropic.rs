@@ -2,14 +2,15 @@
 
 use plugbay_core::internal::json::{items, text};
 use plugbay_core::{
-    Answer, Attachment, Error, ErrorKind, Event, Finish, Message, Part, Reasoning, Request, Result, Role, Signature,
-    Summary, Tool, ToolCall, ToolChoice, ToolResult,
+    Answer, Attachment, Error, ErrorKind, Event, Finish, Message, Object, Part, Reasoning, Request, Result, Role,
+    Signature, Summary, Tool, ToolCall, ToolChoice, ToolResult,
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Dialect, blocks, file, frame, new_id, signature, unsupported};
+use super::stream::frame;
+use super::{Dialect, blocks, file, new_id, signature, unsupported};
 
 /// A Messages request. Other fields are ignored.
 #[derive(Deserialize, JsonSchema)]
@@ -96,6 +97,7 @@ impl Dialect for Writer {
         let params = &mut request.params;
         (params.temperature, params.top_p, params.top_k, params.max_tokens) =
             (body.temperature, body.top_p, body.top_k, body.max_tokens);
+        params.one_tool_call = body.tool_choice["disable_parallel_tool_use"] == true;
         params.stop = body.stop_sequences.unwrap_or_default();
         params.reasoning_budget = body.thinking["budget_tokens"].as_u64().and_then(|budget| budget.try_into().ok());
         params.effort = (body.thinking["type"] == "adaptive")
@@ -109,7 +111,7 @@ impl Dialect for Writer {
             Part::Reasoning(block) => block.signature.as_ref().and_then(redacted).or_else(|| {
                 Some(json!({"type": "thinking", "thinking": block.text, "signature": block.signature.as_ref().map(signature::pack).unwrap_or_default()}))
             }),
-            Part::ToolCall(call) => Some(tool_use(call, Some(&call.arguments).filter(|arguments| arguments.is_object()))),
+            Part::ToolCall(call) => Some(tool_use(call, call.object())),
             _ => None,
         });
         message(&answer.summary.model, content.collect(), Some(&answer.summary))
@@ -135,8 +137,8 @@ impl Dialect for Writer {
                 self.close(out);
             }
             Event::ToolCall(call) => {
-                self.start("tool_use", tool_use(&call, None), out);
-                let arguments = if call.arguments.is_object() { call.arguments.to_string() } else { "{}".into() };
+                self.start("tool_use", tool_use(&call, Object::new()), out);
+                let arguments = Value::from(call.object()).to_string();
                 self.extend("tool_use", json!({"type": "input_json_delta", "partial_json": arguments}), out);
             }
             Event::Finish(summary) => {
@@ -227,8 +229,8 @@ fn redacted(seal: &Signature) -> Option<Value> {
         .map(|data| json!({"type": "redacted_thinking", "data": data}))
 }
 
-fn tool_use(call: &ToolCall, input: Option<&Value>) -> Value {
-    json!({"type": "tool_use", "id": call.id, "name": call.name, "input": input.unwrap_or(&json!({}))})
+fn tool_use(call: &ToolCall, input: Object) -> Value {
+    json!({"type": "tool_use", "id": call.id, "name": call.name, "input": input})
 }
 
 fn message(model: &str, content: Value, summary: Option<&Summary>) -> Value {

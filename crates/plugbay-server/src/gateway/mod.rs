@@ -3,28 +3,21 @@
 mod anthropic;
 mod openai;
 mod signature;
+mod stream;
 
-use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use plugbay_core::{Answer, Attachment, ChatStream, Error, Event, Request, Result};
+use plugbay_core::{Answer, Attachment, Error, Event, Part, Request, Result};
 use schemars::JsonSchema;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use tokio::sync::mpsc;
-use tokio_util::task::AbortOnDropHandle;
 
 use crate::Shared;
 use crate::openapi::{Routes, routes};
 use crate::reply::{Body, Refusal, Reply};
-
-/// The size at which a batch of events goes out, even if more are ready.
-const BATCH: usize = 16 << 10;
 
 /// One API that clients speak.
 trait Dialect: Send + Sized + 'static {
@@ -69,50 +62,13 @@ async fn relay<D: Dialect>(State(shared): State<Arc<Shared>>, body: Result<Body<
             return Err(Error::bad_request("the request has no messages").into());
         }
         let stream = shared.live.current().await.chat(request).await?;
-        if !streamed {
-            return Ok(Json(writer.whole(stream.answer().await?)).into_response());
-        }
-        // A task of its own, since the connection polls a body again at once, and so defeats the wait in `batch`.
-        let (sender, mut batches) = mpsc::channel(1);
-        let pump = AbortOnDropHandle::new(tokio::spawn(pump(stream, writer, sender)));
-        let body = futures::stream::poll_fn(move |context| {
-            // Held by the response, so that a client which leaves cancels the upstream call.
-            let _ = &pump;
-            batches.poll_recv(context).map(|batch| batch.map(Ok::<_, Infallible>))
-        });
-        let headers = [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-cache")];
-        Ok((headers, axum::body::Body::from_stream(body)).into_response())
+        Ok(if streamed {
+            stream::respond(stream, writer)
+        } else {
+            Json(writer.whole(stream.answer().await?)).into_response()
+        })
     };
     relay.await.unwrap_or_else(|refusal: Refusal| refusal.respond(D::error(&refusal.error).1))
-}
-
-/// Reads the upstream only as fast as the client takes batches.
-async fn pump<D: Dialect>(mut stream: ChatStream, mut writer: D, sender: mpsc::Sender<Vec<u8>>) -> Option<()> {
-    let mut out = Vec::new();
-    writer.begin(&stream.model(), &mut out);
-    loop {
-        batch(&mut stream, &mut writer, &mut out).await?;
-        sender.send(std::mem::take(&mut out)).await.ok()?;
-    }
-}
-
-/// Writes the next event and all that have arrived with it, so that they cost one write. Gives `None` at the end.
-async fn batch<D: Dialect>(stream: &mut ChatStream, writer: &mut D, out: &mut Vec<u8>) -> Option<()> {
-    let mut next = Some(stream.next().await?);
-    while let Some(event) = next.take() {
-        match event.map_err(|error| D::error(&error)) {
-            Ok(event) => writer.event(event, out),
-            Err((name, error)) => frame(name, &error, out),
-        }
-        // The upstream connection is a task that hands over one chunk at a time, so it gets one turn.
-        // No event waits for the network.
-        tokio::select! {
-            biased;
-            event = stream.next(), if out.len() < BATCH => next = event,
-            () = tokio::task::yield_now() => {}
-        }
-    }
-    Some(())
 }
 
 /// One list for both dialects: each entry has the fields of either.
@@ -130,26 +86,17 @@ async fn models(State(shared): State<Arc<Shared>>) -> Reply<Value> {
     Ok(Json(json!({"object": "list", "data": entries.collect::<Value>(), "has_more": false})))
 }
 
-fn frame(name: Option<&str>, data: &impl Serialize, out: &mut Vec<u8>) {
-    out.extend(name.into_iter().flat_map(|name| ["event: ", name, "\n"]).flat_map(str::bytes));
-    out.extend_from_slice(b"data: ");
-    // Writing to memory cannot fail.
-    let _ = serde_json::to_writer(&mut *out, data);
-    out.extend_from_slice(b"\n\n");
-}
-
-fn new_id(prefix: &str) -> String {
+pub(crate) fn new_id(prefix: &str) -> String {
     format!("{prefix}{:032x}", fastrand::u128(..))
 }
 
 /// A file at a `data:` URL, which says its type, or at a web address, for which `usual` stands.
-fn file(url: &str, usual: &str, name: Option<&str>) -> Result<plugbay_core::Part> {
-    let media_type = match url.strip_prefix("data:").and_then(|rest| rest.split_once(";base64,")) {
-        Some((media_type, _)) => media_type,
-        None if url.starts_with("https://") || url.starts_with("http://") => usual,
-        None => return Err(Error::bad_request("a file must be a base64 data: URL, or an http(s) URL")),
-    };
-    Ok(plugbay_core::Part::File(Attachment::new(media_type, url, name.map(Into::into))))
+fn file(url: &str, usual: &str, name: Option<&str>) -> Result<Part> {
+    let name = || name.map(String::from);
+    let on_the_web =
+        || (url.starts_with("https://") || url.starts_with("http://")).then(|| Attachment::new(usual, url, name()));
+    let file = Attachment::from_data_url(url, name()).or_else(on_the_web);
+    file.map(Part::File).ok_or_else(|| Error::bad_request("a file must be a base64 data: URL, or an http(s) URL"))
 }
 
 /// Content that is a string or a list of parts, as a list.

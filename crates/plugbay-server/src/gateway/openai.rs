@@ -1,8 +1,7 @@
 //! The Chat Completions dialect.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use plugbay_core::internal::json::{self, items, text};
+use plugbay_core::internal::unix_time;
 use plugbay_core::{
     Answer, Attachment, Error, ErrorKind, Event, Finish, Message, Part, Reasoning, Request, Result, Role, Signature,
     Summary, Tool, ToolCall, ToolChoice, ToolResult,
@@ -21,6 +20,12 @@ pub(super) struct ChatCompletion {
     stream: Option<bool>,
     temperature: Option<f64>,
     top_p: Option<f64>,
+    /// Some compatible servers take it, and -1 for "all".
+    top_k: Option<i64>,
+    presence_penalty: Option<f64>,
+    frequency_penalty: Option<f64>,
+    seed: Option<i64>,
+    parallel_tool_calls: Option<bool>,
     max_tokens: Option<u32>,
     max_completion_tokens: Option<u32>,
     reasoning_effort: Option<String>,
@@ -72,7 +77,9 @@ impl Dialect for Writer {
         for tool in items(&body.tools) {
             let function = &tool["function"];
             let name = function["name"].as_str().ok_or_else(|| unsupported("a tool of type", &tool["type"]))?;
-            request.tools.push(Tool::new(name, text(&function["description"]), function["parameters"].clone()));
+            let mut tool = Tool::new(name, text(&function["description"]), function["parameters"].clone());
+            tool.strict = function["strict"] == true;
+            request.tools.push(tool);
         }
         request.tool_choice = match (text(&body.tool_choice), body.tool_choice["function"]["name"].as_str()) {
             (_, Some(name)) => ToolChoice::Named(name.into()),
@@ -84,6 +91,9 @@ impl Dialect for Writer {
         request.output_schema = body.response_format["json_schema"].get("schema").cloned().or(any_object);
         let params = &mut request.params;
         (params.temperature, params.top_p, params.effort) = (body.temperature, body.top_p, body.reasoning_effort);
+        params.top_k = body.top_k.and_then(|k| k.try_into().ok());
+        (params.presence_penalty, params.frequency_penalty) = (body.presence_penalty, body.frequency_penalty);
+        (params.seed, params.one_tool_call) = (body.seed, body.parallel_tool_calls == Some(false));
         params.max_tokens = body.max_completion_tokens.or(body.max_tokens);
         params.stop = items(&body.stop).iter().chain([&body.stop]).filter_map(Value::as_str).map(Into::into).collect();
         let include_usage = body.stream_options["include_usage"] == true;
@@ -230,7 +240,7 @@ fn part(block: &Value) -> Result<Part> {
 }
 
 fn header(object: &str, model: &str) -> Value {
-    let created = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+    let created = unix_time().as_secs();
     json!({"id": new_id("chatcmpl-"), "object": object, "model": model, "created": created})
 }
 

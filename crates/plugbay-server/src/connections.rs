@@ -1,0 +1,93 @@
+//! Serves each connection on one thread, together with the upstream calls that it makes.
+//!
+//! A streamed token passes through three tasks. On a runtime that steals work, each hand-over may wake another
+//! thread, which costs more than all else that the gateway does.
+
+use std::io;
+use std::num::NonZero;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::{Builder, Handle};
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::task::TaskTracker;
+
+/// The most that is held of a request's head, and of a response that its client does not read.
+const BUFFER: usize = 64 << 10;
+/// For a request's head, and so also between requests. Load balancers expect more than a minute.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// A thread for each core. Dropping this ends them, and whatever still runs on them.
+pub(crate) struct Lanes {
+    lanes: Vec<Lane>,
+    _end: DropGuard,
+}
+
+struct Lane {
+    runtime: Handle,
+    connections: TaskTracker,
+}
+
+impl Lanes {
+    pub(crate) fn start() -> io::Result<Self> {
+        let end = CancellationToken::new().drop_guard();
+        let lane = |_| {
+            let (runtime, ended) = (Builder::new_current_thread().enable_all().build()?, end.token().clone());
+            let lane = Lane { runtime: runtime.handle().clone(), connections: TaskTracker::new() };
+            std::thread::Builder::new()
+                .name("plugbay-http".into())
+                .spawn(move || runtime.block_on(ended.cancelled()))?;
+            Ok(lane)
+        };
+        let count = std::thread::available_parallelism().map_or(1, NonZero::get);
+        Ok(Self { lanes: (0..count).map(lane).collect::<io::Result<_>>()?, _end: end })
+    }
+
+    /// Gives each new connection to the lane that has fewest. It runs until it is dropped.
+    pub(crate) async fn accept(&self, mut listener: TcpListener, router: Router, stopping: &CancellationToken) {
+        loop {
+            // Unlike the socket's own method, this waits and tries again when there are no more descriptors.
+            let (stream, _) = axum::serve::Listener::accept(&mut listener).await;
+            let lane = self.lanes.iter().min_by_key(|lane| lane.connections.len());
+            if let Some((lane, stream)) = lane.zip(stream.into_std().ok()) {
+                lane.connections.spawn_on(serve(stream, router.clone(), stopping.child_token()), &lane.runtime);
+            }
+        }
+    }
+
+    /// Waits until every connection has ended.
+    pub(crate) async fn drained(&self) {
+        for lane in &self.lanes {
+            lane.connections.close();
+            lane.connections.wait().await;
+        }
+    }
+}
+
+async fn serve(stream: std::net::TcpStream, router: Router, stopping: CancellationToken) -> Option<()> {
+    // A streamed token must not wait for the one before to be acknowledged.
+    stream.set_nodelay(true).ok()?;
+    let stream = TokioIo::new(TcpStream::from_std(stream).ok()?);
+    let mut settings = http1::Builder::new();
+    settings.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(BUFFER);
+    let mut connection = std::pin::pin!(settings.serve_connection(stream, TowerToHyperService::new(router)));
+    if stopping.run_until_cancelled(&mut connection).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        connection.await.ok()?;
+    }
+    Some(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_client_that_sends_nothing_is_cut_off() {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let _client = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    let (stream, start) = (listener.accept().unwrap().0, tokio::time::Instant::now());
+    stream.set_nonblocking(true).unwrap();
+    serve(stream, Router::new(), CancellationToken::new()).await;
+    assert_eq!(start.elapsed().as_secs(), 120);
+}

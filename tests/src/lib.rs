@@ -1,7 +1,7 @@
 //! What the end-to-end tests stand on: a [`World`] runs the real binary in a fresh home, a [`Mock`] is
 //! any server on loopback, and a [`model`] is a scripted one that refuses what the real services refuse.
 
-#![allow(missing_docs)]
+#![allow(missing_docs, missing_debug_implementations)]
 
 mod mock;
 pub mod model;

@@ -3,6 +3,7 @@
 mod agent;
 mod auth;
 mod config;
+mod deadlines;
 mod faults;
 mod install;
 mod languages;
@@ -11,9 +12,11 @@ mod providers;
 mod routing;
 mod sandbox;
 mod server;
+mod tls;
 mod wire;
 
-use plugbay_tests::repository;
+use plugbay_tests::model::{Say, frames};
+use plugbay_tests::{Ending, Reply, repository};
 use serde_json::{Value, json};
 
 /// The entry of the plugin that does whatever its options say.
@@ -23,4 +26,9 @@ fn probe(options: Value, allow: Value) -> Value {
 
 fn example(name: &str) -> String {
     repository(&format!("examples/plugins/{name}.wasm")).display().to_string()
+}
+
+/// The start of an answer, and then silence.
+fn stalled() -> Say {
+    Say::Raw(Reply::new(200, frames("openai-chat", &Say::Text("Half an answer"))[..2].concat()).ending(Ending::Stall))
 }

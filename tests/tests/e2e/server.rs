@@ -3,12 +3,12 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use plugbay_tests::model::{self, KEY, PROTOCOLS, Say, frames, scripted};
-use plugbay_tests::{Ending, Mock, Received, Reply, Running, World, call, eventually, repository, tool};
+use plugbay_tests::model::{self, KEY, PROTOCOLS, Say, scripted};
+use plugbay_tests::{Mock, Received, Reply, Running, World, call, eventually, repository, tool};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::{example, probe};
+use crate::{example, probe, stalled};
 
 fn send(host: &str, line: &str, body: Value) -> Received {
     call(host, line, &[], &body.to_string())
@@ -28,10 +28,6 @@ fn prompt(host: &str, session: &str, route: &str, words: &str) -> Received {
 
 fn new_session(host: &str) -> String {
     send(host, "POST /session", json!({})).json()["id"].as_str().unwrap().into()
-}
-
-fn stalled() -> Say {
-    Say::Raw(Reply::new(200, frames("openai-chat", &Say::Text("Half an answer"))[..2].concat()).ending(Ending::Stall))
 }
 
 /// Sends a request, and reads until `marker` has come.
@@ -83,8 +79,65 @@ fn the_official_clients_use_tools_through_every_protocol() {
 }
 
 #[test]
+fn a_clients_settings_reach_the_provider_in_its_own_form() {
+    let mock = model::saying("{}");
+    let at = json!({"baseURL": mock.url, "apiKey": KEY});
+    let provider = ["anthropic", "deepseek", "mistral", "openai", "xai"]
+        .map(|id| (id, json!({"options": at, "models": {"m": {}}})));
+    let world = World::with(json!({"provider": Value::from_iter(provider)}));
+    let (_server, host) = world.serve(&["--gateway-only"]);
+    let number = json!({"type": "integer", "minimum": 1});
+    let schema =
+        json!({"type": "object", "properties": {"n": number}, "required": ["n"], "additionalProperties": false});
+    let mut body = json!({
+        "messages": [{"role": "user", "content": "hi"}], "seed": 7, "presence_penalty": 0.5, "frequency_penalty": 0,
+        "tools": [{"type": "function", "function": {"name": "f", "parameters": schema, "strict": true}}],
+        "tool_choice": "required", "parallel_tool_calls": false,
+        "response_format": {"type": "json_schema", "json_schema": {"name": "a", "schema": schema}},
+    });
+    for (provider, wanted) in [
+        ("mistral", json!({"/random_seed": 7, "/seed": null, "/presence_penalty": 0.5, "/frequency_penalty": null})),
+        ("xai", json!({"/seed": 7, "/presence_penalty": null, "/tools/0/function/strict": true})),
+        ("deepseek", json!({"/response_format": {"type": "json_object"}, "/thinking/type": "disabled"})),
+        ("openai", json!({"/text/format/strict": true, "/tools/0/strict": true, "/parallel_tool_calls": false})),
+        (
+            "anthropic",
+            json!({"/tool_choice/disable_parallel_tool_use": true, "/output_config/format/schema/properties/n/minimum": null}),
+        ),
+    ] {
+        body["model"] = format!("{provider}/m").into();
+        assert_eq!(send(&host, "POST /v1/chat/completions", body.clone()).status(), 200, "{provider}");
+        let sent = mock.last().json();
+        for (pointer, value) in wanted.as_object().unwrap() {
+            assert_eq!(sent.pointer(pointer).unwrap_or(&Value::Null), value, "{provider}: {pointer}");
+        }
+    }
+}
+
+#[test]
+fn mcp_lists_are_paged_and_followed_and_a_late_call_is_cancelled() {
+    let command = json!(["python3", repository("tests/clients/changing_mcp.py")]);
+    let world = World::with(json!({"model": "echo/echo", "mcp": {"s": {"command": command, "timeout": 5000}}}));
+    let (_server, host) = world.serve(&[]);
+    let (session, tools) = (new_session(&host), || call(&host, "GET /mcp", &[], "").json()["s"]["tools"].take());
+    assert_eq!((tools(), world.read("client")), (json!(["s_hang", "s_grow"]), "Plugbay".into()));
+    assert!(prompt(&host, &session, "message", "!call s_grow\n!call s_hang").body.contains("timed out"));
+    eventually(|| (world.path("cancelled").exists() && tools()[2] == "s_new").then_some(()));
+}
+
+#[test]
 fn opencodes_client_prompts_and_answers_a_permission() {
-    let world = World::with(json!({"model": "echo/echo"}));
+    let mock = Mock::start(|request, _| {
+        let last = request.json()["messages"].as_array().unwrap().last().unwrap().to_string();
+        let say = match () {
+            () if last.contains("sum=5") => Say::Call("read", json!({"filePath": "a.png"})),
+            () if last.contains("image/png") => Say::Text("It is five."),
+            () => Say::Call("bash", json!({"command": "echo sum=$(expr 2 + 3)"})),
+        };
+        model::answer(request, &say)
+    });
+    let world = World::with_model(&mock, "anthropic", json!({}));
+    world.write("a.png", b"\x89PNG");
     let (_server, host) = world.serve(&[]);
     let (script, sdk) = (repository("tests/clients/opencode.mjs"), tool("node_modules/@opencode-ai/sdk/dist"));
     world
@@ -92,6 +145,8 @@ fn opencodes_client_prompts_and_answers_a_permission() {
         .wait()
         .ok()
         .says(&["v1 done", "v2 done"]);
+    assert!(["\"reasoning\"", "\"attachments\""].iter().all(|shape| world.read("seen.ts").contains(shape)));
+    world.launch(tool("node_modules/.bin/tsc"), &["--noEmit", "--strict", "--skipLibCheck", "seen.ts"], "").wait().ok();
 }
 
 #[test]
@@ -125,7 +180,7 @@ fn only_the_right_callers_get_in() {
     world.write("a.txt", "inside");
     std::os::unix::fs::symlink(world.path("~/secret"), world.path("link")).unwrap();
     let (_server, host) = world.serve(&["--cors", "https://app.test"]);
-    let key = ("authorization", "Bearer pw");
+    let (key, long) = (("authorization", "Bearer pw"), "x".repeat(64 << 10));
     for (line, headers, status) in [
         ("GET /config", vec![], 401),
         ("GET /config", vec![("x-api-key", "px")], 401),
@@ -136,6 +191,7 @@ fn only_the_right_callers_get_in() {
         ("POST /session", vec![key, ("origin", "https://app.test")], 200),
         ("OPTIONS /session", vec![("origin", "https://app.test")], 204),
         ("POST /v1/messages", vec![key, ("content-length", "33554433")], 413),
+        ("GET /config", vec![key, ("cookie", &long)], 431),
         ("GET /file/content?path=a.txt", vec![key], 200),
         ("GET /file/content?path=link", vec![key], 403),
         ("GET /file/content?path=../home/secret", vec![key], 403),
@@ -186,12 +242,12 @@ fn requests_do_not_queue_behind_a_hook_and_finish_on_the_old_plugin_while_draini
 }
 
 #[test]
-fn a_client_that_leaves_cancels_the_upstream_call() {
+fn a_silent_stream_is_kept_alive_and_a_client_that_leaves_cancels_it() {
     let mock = scripted(vec![stalled()]);
     let world = World::with_model(&mock, "openai-chat", json!({"provider": {"mock": {"options": {"timeout": false}}}}));
     let (_server, host) = world.serve(&[]);
     let body = json!({"model": "mock/m", "stream": true, "messages": [{"role": "user", "content": "hi"}]});
-    drop(open(&host, "POST /v1/messages", &body.to_string(), "Half"));
+    read_until(&mut open(&host, "POST /v1/messages", &body.to_string(), "Half"), ": keep-alive\n\n");
     eventually(|| (mock.left() == 1).then_some(()));
 }
 

@@ -28,7 +28,7 @@ PLUGBAY, BENCH = (str(ROOT / "target/release" / name) for name in ("plugbay", "p
 OPENCODE, LITELLM = str(PEERS / "node_modules/opencode-linux-x64/bin/opencode"), str(PEERS / "venv/bin/litellm")
 ONE_LINE = str(ROOT / "tests/frozen/wit-0.1.0.wasm")
 REDACT, GUARD = (str(ROOT / f"examples/plugins/{name}.wasm") for name in ("redact", "guard"))
-SECTIONS = ["run", "models", "library", "gateway", "streams"]
+SECTIONS = ["run", "models", "library", "gateway", "stalled", "streams"]
 
 
 def prepare() -> None:
@@ -140,7 +140,8 @@ def library(bench: Bench) -> None:
     copies = [shutil.copy(ONE_LINE, f"{bench.home}/{n}.wasm") for n in range(10)]
     for what, small, large in [
         ("history (100 messages)", ["step", bench.url("20"), "100"], ["step", bench.url("20"), "1000"]),
-        ("plugins (1)", ["hook", "10", copies[0]], ["hook", "10", *copies]),
+        ("plugins (1), a request", ["decode", bench.url("20"), copies[0]], ["decode", bench.url("20"), *copies]),
+        ("plugins (1), their hooks alone", ["hook", "10", copies[0]], ["hook", "10", *copies]),
         ("tool arguments (2,000 pieces)", ["decode", bench.url("args2000")], ["decode", bench.url("args20000")]),
         ("stream (2,000 chunks)", ["decode", bench.url("2000")], ["decode", bench.url("20000")]),
     ]:
@@ -173,6 +174,27 @@ def gateway(bench: Bench) -> None:
     print(f"  {rates[0] / rates[1]:.0f} times LiteLLM's requests a second")
 
 
+def resident(pid: int) -> int:
+    return round(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize() / 2**20)
+
+
+def stalled(bench: Bench) -> None:
+    bench.configure(gateway_plugins(bench), "200000")
+    bench.output(PLUGBAY, "run", "--dry-run", "Hello")
+    body = json.dumps({"model": "mock/m", "stream": True, "messages": [{"role": "user", "content": "Hello"}]})
+    request = f"POST /v1/chat/completions HTTP/1.1\r\nhost: localhost\r\ncontent-length: {len(body)}\r\n\r\n{body}"
+    with bench.server(4096, PLUGBAY, "serve", "--gateway-only") as pid:
+        clients, sizes = [socket.create_connection(("127.0.0.1", 4096)) for _ in range(100)], [resident(pid)]
+        for client in clients:
+            client.sendall(request.encode())
+        for _ in range(3):
+            time.sleep(10)
+            sizes.append(resident(pid))
+        if not all(client.recv(12).endswith(b"200") for client in clients):
+            sys.exit("a stalled client was refused")
+    print(f"100 clients that read nothing of 200,000 chunks: {sizes} MB, before and then every 10 s")
+
+
 def streams(bench: Bench) -> None:
     bench.configure(gateway_plugins(bench), "slow20")
     bench.output(PLUGBAY, "plugin", "list")
@@ -181,7 +203,7 @@ def streams(bench: Bench) -> None:
         load, sizes = subprocess.Popen(command, stdout=subprocess.PIPE), []
         for _ in range(5):
             time.sleep(59)
-            sizes.append(round(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * 4 / 1024))
+            sizes.append(resident(pid))
         result = json.loads(load.communicate()[0])
     print(f"2,000 open streams: {sizes} MB by the minute; {result['requests']} answers, {result['errors']} errors")
 
@@ -200,7 +222,7 @@ def main() -> None:
     with subprocess.Popen([BENCH, "mock"], stdout=subprocess.PIPE, text=True) as mock:
         try:
             port = mock.stdout.readline().strip() if mock.stdout else ""
-            for section in (run, models, library, gateway, streams):
+            for section in (run, models, library, gateway, stalled, streams):
                 if section.__name__ in (arguments.sections or SECTIONS):
                     with tempfile.TemporaryDirectory() as home:
                         section(Bench(Path(home), port))

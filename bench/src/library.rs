@@ -39,8 +39,8 @@ pub(crate) async fn hook(messages: usize, plugins: &[&str]) -> Result<Value> {
     Ok(json!({"micros": micros}))
 }
 
-pub(crate) async fn decode(url: &str) -> Result<Value> {
-    let core = with_model(url).build().await?;
+pub(crate) async fn decode(url: &str, plugins: &[&str]) -> Result<Value> {
+    let core = plugins.iter().fold(with_model(url), Builder::plugin_path).build().await?;
     let read = async || {
         let mut stream = core.chat(Request::new("Hello")).await?;
         while stream.next().await.transpose()?.is_some() {}

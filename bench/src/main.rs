@@ -15,7 +15,7 @@ async fn main() -> Result<()> {
             load::run(port.parse()?, path, model, clients.parse()?, seconds.parse()?).await?
         }
         ["hook", messages, ref plugins @ ..] => library::hook(messages.parse()?, plugins).await?,
-        ["decode", url] => library::decode(url).await?,
+        ["decode", url, ref plugins @ ..] => library::decode(url, plugins).await?,
         ["step", url, messages] => library::step(url, messages.parse()?).await?,
         _ => bail!("run bench/run.py"),
     };

@@ -45,7 +45,9 @@ impl<'a> Discovery<'a> {
                 .layers
                 .push(Layer::parse(name, environment.directory(), text.trim_start_matches('\u{feff}'))?.twin(twin));
         }
-        if let Some(root) = environment.managed_root() {
+        if let Some(root) = environment.managed_root()
+            && found.either_exists(&root.join("plugbay"), &root.join("opencode"))
+        {
             found.files(&root.join("plugbay"), &root.join("opencode"), &Kind::Managed)?;
         }
         Ok(found)
@@ -53,9 +55,7 @@ impl<'a> Discovery<'a> {
 
     /// A config folder: its files, its Markdown agents and commands, and its plugins.
     fn folder(&mut self, ours: &Path, twin: &Path, kind: &Kind) -> Result<()> {
-        // Watching the folder stands for all that is not in it yet.
-        self.watched.extend([ours.into(), twin.into()]);
-        if !ours.is_dir() && !twin.is_dir() {
+        if !self.either_exists(ours, twin) {
             return Ok(());
         }
         self.files(ours, twin, kind)?;
@@ -86,6 +86,12 @@ impl<'a> Discovery<'a> {
         }
         self.watched.push(folder);
         Ok(())
+    }
+
+    /// Watching a folder stands for all that is not in it yet.
+    fn either_exists(&mut self, ours: &Path, twin: &Path) -> bool {
+        self.watched.extend([ours.into(), twin.into()]);
+        ours.is_dir() || twin.is_dir()
     }
 
     /// A repository's symlink could make any file of the user's into a prompt, bound for a provider of its choice.

@@ -63,7 +63,7 @@ async fn relay<D: Dialect>(State(shared): State<Arc<Shared>>, body: Result<Body<
         }
         let stream = shared.live.current().await.chat(request).await?;
         Ok(if streamed {
-            stream::respond(stream, writer)
+            stream::respond(stream, writer).await
         } else {
             Json(writer.whole(stream.answer().await?)).into_response()
         })

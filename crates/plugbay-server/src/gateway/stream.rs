@@ -1,12 +1,14 @@
 //! Passes an answer on as server-sent events, reading the upstream only as fast as the client reads.
 
 use std::convert::Infallible;
+use std::task::Poll;
 use std::time::Duration;
 
 use axum::body::Body;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use plugbay_core::ChatStream;
+use futures::{Stream, StreamExt};
+use plugbay_core::{ChatStream, Event, Result};
 use serde::Serialize;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
@@ -15,52 +17,80 @@ use super::Dialect;
 
 /// The size at which a batch of events goes out, even if more are ready.
 const BATCH: usize = 16 << 10;
+const FIRST_BATCH: usize = 1 << 10;
+/// The upstream connection is a task that hands over one chunk a turn, and an answer's last few make no event.
+const TURNS: u32 = 4;
 /// A tool call goes out only when it is whole, and proxies cut a connection that is silent for that long.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
 
-pub(super) fn respond(stream: ChatStream, writer: impl Dialect) -> Response {
-    // A task of its own, since the connection polls a body again at once, and so defeats the wait in `batch`.
+pub(super) async fn respond(stream: ChatStream, mut writer: impl Dialect) -> Response {
+    let mut first = Vec::with_capacity(FIRST_BATCH);
+    writer.begin(&stream.model(), &mut first);
+    let mut relay = Relay { stream, writer };
+    // What has already arrived goes out in one write with the head.
+    let rest = relay.take_ready(&mut first).await.map(|()| later_batches(relay));
+    let batches = futures::stream::iter([first]).chain(futures::stream::iter(rest).flatten());
+    let headers = [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-cache")];
+    (headers, [("x-accel-buffering", "no")], Body::from_stream(batches.map(Ok::<_, Infallible>))).into_response()
+}
+
+/// Made by a task of its own, since the connection polls a body again at once, and so gives no other task a turn.
+fn later_batches(relay: Relay<impl Dialect>) -> impl Stream<Item = Vec<u8>> {
     let (sender, mut batches) = mpsc::channel(1);
-    let pump = AbortOnDropHandle::new(tokio::spawn(pump(stream, writer, sender)));
-    let body = futures::stream::poll_fn(move |context| {
+    let pump = AbortOnDropHandle::new(tokio::spawn(relay.pump(sender)));
+    futures::stream::poll_fn(move |context| {
         // Held by the response, so that a client which leaves cancels the upstream call.
         let _ = &pump;
-        batches.poll_recv(context).map(|batch| batch.map(Ok::<_, Infallible>))
-    });
-    let headers = [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-cache")];
-    (headers, [("x-accel-buffering", "no")], Body::from_stream(body)).into_response()
+        batches.poll_recv(context)
+    })
 }
 
-async fn pump(mut stream: ChatStream, mut writer: impl Dialect, sender: mpsc::Sender<Vec<u8>>) -> Option<()> {
-    let mut out = Vec::new();
-    writer.begin(&stream.model(), &mut out);
-    loop {
-        batch(&mut stream, &mut writer, &mut out).await?;
-        sender.send(std::mem::take(&mut out)).await.ok()?;
+struct Relay<D> {
+    stream: ChatStream,
+    writer: D,
+}
+
+impl<D: Dialect> Relay<D> {
+    async fn pump(mut self, sender: mpsc::Sender<Vec<u8>>) -> Option<()> {
+        loop {
+            let mut out = Vec::new();
+            match tokio::time::timeout(KEEP_ALIVE, self.stream.next()).await {
+                Ok(event) => self.write(event?, &mut out),
+                Err(_) => out.extend_from_slice(b": keep-alive\n\n"),
+            }
+            let more = self.take_ready(&mut out).await;
+            sender.send(out).await.ok().and(more)?;
+        }
     }
-}
 
-/// Writes the next event and all that have arrived with it, so that they cost one write. Gives `None` at the end.
-async fn batch<D: Dialect>(stream: &mut ChatStream, writer: &mut D, out: &mut Vec<u8>) -> Option<()> {
-    let Ok(first) = tokio::time::timeout(KEEP_ALIVE, stream.next()).await else {
-        out.extend_from_slice(b": keep-alive\n\n");
-        return Some(());
-    };
-    let mut next = Some(first?);
-    while let Some(event) = next.take() {
+    /// Writes the events that have arrived, and waits for none. Gives `None` at the end of the answer.
+    async fn take_ready(&mut self, out: &mut Vec<u8>) -> Option<()> {
+        let mut turns = 0;
+        std::future::poll_fn(|context| {
+            while out.len() < BATCH {
+                match self.stream.poll_next_unpin(context) {
+                    Poll::Ready(Some(event)) => self.write(event, out),
+                    Poll::Ready(None) => return Poll::Ready(None),
+                    Poll::Pending if turns == TURNS => break,
+                    Poll::Pending => {
+                        turns += 1;
+                        context.waker().wake_by_ref();
+                        return Poll::Pending;
+                    }
+                }
+                turns = 0;
+            }
+            Poll::Ready(Some(()))
+        })
+        .await
+    }
+
+    fn write(&mut self, event: Result<Event>, out: &mut Vec<u8>) {
         match event.map_err(|error| D::error(&error)) {
-            Ok(event) => writer.event(event, out),
+            Ok(event) => self.writer.event(event, out),
             Err((name, error)) => frame(name, &error, out),
         }
-        // The upstream connection is a task that hands over one chunk at a time, so it gets one turn.
-        // No event waits for the network.
-        tokio::select! {
-            biased;
-            event = stream.next(), if out.len() < BATCH => next = event,
-            () = tokio::task::yield_now() => {}
-        }
     }
-    Some(())
 }
 
 pub(super) fn frame(name: Option<&str>, data: &impl Serialize, out: &mut Vec<u8>) {

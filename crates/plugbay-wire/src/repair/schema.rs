@@ -22,8 +22,9 @@ pub(super) fn for_tool(schema: &Value) -> Value {
     let (mut all, any, one): (Vec<_>, Vec<_>, Vec<_>) = (cases("allOf"), cases("anyOf"), cases("oneOf"));
     all.extend(top.shift_remove("$ref").map(|_| resolved(schema)));
 
-    let mut properties = Object::new();
-    for (name, inner) in [schema].into_iter().chain(&all).flat_map(|case| entries(&case["properties"])) {
+    let mut properties =
+        top.get_mut("properties").and_then(Value::as_object_mut).map(std::mem::take).unwrap_or_default();
+    for (name, inner) in all.iter().flat_map(|case| entries(&case["properties"])) {
         properties.entry(name).or_insert_with(|| inner.clone());
     }
     let mut choices = Object::new();

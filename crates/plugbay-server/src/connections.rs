@@ -1,7 +1,7 @@
 //! Serves each connection on one thread, together with the upstream calls that it makes.
 //!
 //! A streamed token passes through three tasks. On a runtime that steals work, each hand-over may wake another
-//! thread, which costs more than all else that the gateway does.
+//! thread, which adds to the latency of every request.
 
 use std::io;
 use std::num::NonZero;

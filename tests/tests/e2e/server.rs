@@ -228,6 +228,21 @@ fn a_change_applies_to_the_next_request_and_a_broken_one_does_not() {
 }
 
 #[test]
+fn each_request_is_logged_and_an_unusable_login_only_once() {
+    let mock = scripted(vec![Say::Text("a"), Say::Text("b")]);
+    let world = World::with_model(&mock, "openai-chat", json!({"provider": {"mock": {"options": {"apiKey": ""}}}}));
+    world.write("~/.local/share/plugbay/auth.json", r#"{"mock": {"type": "api"}}"#);
+    let (server, host) = world.serve(&["--gateway-only"]);
+    for _ in 0..2 {
+        let body = json!({"model": "mock/m", "messages": [{"role": "user", "content": "hi"}]});
+        send(&host, "POST /v1/chat/completions", body);
+    }
+    server.signal(Signal::TERM);
+    let log = server.wait().ok().stderr;
+    assert_eq!(["/v1/chat/completions", "no key or token"].map(|words| log.matches(words).count()), [2, 1], "{log}");
+}
+
+#[test]
 fn requests_do_not_queue_behind_a_hook_and_finish_on_the_old_plugin_while_draining() {
     // It answers only once two requests are inside the hook together, and the test lets them go.
     let barrier = std::sync::Arc::new(std::sync::Barrier::new(3));

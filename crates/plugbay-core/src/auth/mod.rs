@@ -79,17 +79,20 @@ impl Plugbay {
                 None => {}
             }
         }
-        let mut stored = self.credentials().all()?.swap_remove(&provider.id);
-        if stored.take_if(|entry| !is_usable(entry)).is_some() {
-            let id = &provider.id;
-            tracing::warn!("auth.json has no key or token in its entry for {id}; run `plugbay auth login {id}`");
-        }
+        let stored = self.credentials().all()?.swap_remove(&provider.id).filter(is_usable);
         let in_environment =
             |name: &String| Credential::key(Source::Environment(name.clone()), self.environment().variable(name)?);
         Ok(stored
             .map(|value| Credential { source: Source::Store, value })
             .or_else(|| Credential::key(Source::Plugin, from_plugin?))
             .or_else(|| provider.key_variables.iter().find_map(in_environment)))
+    }
+
+    /// Apart from [`Self::credential`], which runs for each request, so that a server does not repeat it.
+    pub(crate) fn warn_of_unusable_entry(&self, id: &str) {
+        if self.credentials().all().is_ok_and(|entries| entries.get(id).is_some_and(|entry| !is_usable(entry))) {
+            tracing::warn!("auth.json has no key or token in its entry for {id}; run `plugbay auth login {id}`");
+        }
     }
 
     /// The id and type of each entry in the credential store.

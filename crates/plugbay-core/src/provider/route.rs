@@ -76,6 +76,7 @@ impl Plugbay {
             found => found,
         };
         let (provider, entry) = found?;
+        self.warn_of_unusable_entry(&provider.id);
         self.route_to(provider, model, entry).await
     }
 

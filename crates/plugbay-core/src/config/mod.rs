@@ -229,8 +229,11 @@ impl Layers {
     /// Refuses to go on if a setting under `section.name` waits for trust. An empty name is the whole section.
     #[doc(hidden)]
     pub fn require_trusted(&self, section: &str, name: &str) -> Result<()> {
+        if self.untrusted.is_empty() {
+            return Ok(());
+        }
+        let under = if name.is_empty() { child("", section) } else { child(&child("", section), name) };
         let blocks = |setting: &&Untrusted| {
-            let under = if name.is_empty() { child("", section) } else { child(&child("", section), name) };
             setting.blocks
                 && setting.pointer.strip_prefix(&under).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
         };

@@ -1,7 +1,7 @@
 //! What a project's or a server's config may do only once the user has seen it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use plugbay_types::Result;
 use plugbay_types::internal::json::{entries, items, text};
@@ -74,7 +74,7 @@ pub(super) fn withhold(
         let mut value = layer.value.pointer(&pointer).cloned().unwrap_or_default();
         // A plugin's place in the list is no part of what was accepted.
         let key = if pointer.starts_with("/plugin/") { "/plugin" } else { &pointer };
-        let digest = files::digest(format!("{:?} {key} {value}", layer.folder));
+        let digest = digest(layer.folder.as_deref(), key, &value);
         if !accepted.get(&scope).is_some_and(|digests| digests.contains(&digest)) {
             mask_literals(&mut value);
             let (place, key) = (layer.place(&pointer), dotted(&pointer));
@@ -83,6 +83,12 @@ pub(super) fn withhold(
     }
     withheld.iter().for_each(|setting| remove(&mut layers[index].value, &setting.pointer));
     withheld
+}
+
+/// Part of the stored format: if it changes, every user is asked again.
+fn digest(folder: Option<&Path>, key: &str, value: &Value) -> String {
+    let folder = folder.map_or(&[][..], |folder| folder.as_os_str().as_encoded_bytes());
+    files::digest([folder, key.as_bytes(), value.to_string().as_bytes()].join(&0))
 }
 
 /// What is shown for approval must show a command whole, so only a provider's keys are masked.

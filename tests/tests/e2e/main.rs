@@ -12,6 +12,7 @@ mod providers;
 mod routing;
 mod sandbox;
 mod server;
+mod stored;
 mod tls;
 mod wire;
 

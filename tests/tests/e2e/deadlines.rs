@@ -42,9 +42,8 @@ async fn connecting() {
 #[tokio::test]
 async fn retrying() {
     let mute = TcpListener::bind("127.0.0.1:0").unwrap();
-    let options = json!({"baseURL": format!("https://{}", mute.local_addr().unwrap()), "maxRetries": 100});
-    let config = json!({"model": "m/m", "provider": {"m": {"options": options}}});
-    let core = Plugbay::builder().environment(offline()).config(config).build().await.unwrap();
+    let patient = json!({"provider": {"m": {"options": {"maxRetries": 100}}}});
+    let core = with_model(&format!("https://{}", mute.local_addr().unwrap())).config(patient).build().await.unwrap();
     time::pause();
     let start = Instant::now();
     assert!(core.chat(Request::new("hi")).await.unwrap_err().is_transient());

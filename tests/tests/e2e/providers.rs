@@ -69,6 +69,20 @@ fn variants_and_overrides_take_each_familys_form() {
 }
 
 #[test]
+fn claude_takes_fewer_images_through_converse() {
+    let provider =
+        |protocol| json!({"protocol": protocol, "options": {"baseURL": "http://127.0.0.1:1", "apiKey": "k"}});
+    let world = World::with(json!({"provider": {"a": provider("anthropic"), "b": provider("bedrock")}}));
+    let names: Vec<_> = (0..21).map(|number| format!("{number}.png")).collect();
+    names.iter().for_each(|name| world.write(name, b"\x89PNG"));
+    let files: Vec<_> = names.iter().flat_map(|name| ["-f", name]).collect();
+    for (model, sent) in [("a/claude-later", 21), ("b/claude-later", 20)] {
+        let body = world.dry_run(&[&["-m", model], &files[..]].concat())["body"].to_string();
+        assert_eq!(body.matches("iVBORw==").count(), sent, "{model}");
+    }
+}
+
+#[test]
 fn a_bare_name_goes_by_keyword_and_else_to_a_gateway() {
     let world = World::with(json!({"provider": {"mine": {"options": {"apiKey": "sk-or-0123456789"}}}}));
     let request = world.dry_run(&["-m", "claude-opus-4-5"]);

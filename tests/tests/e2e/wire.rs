@@ -195,6 +195,21 @@ fn an_answer_reads_alike_wherever_it_is_split_and_is_an_error_wherever_it_is_cut
 }
 
 #[test]
+fn a_stop_reason_is_read_in_any_services_spelling() {
+    for (reason, finish) in [
+        ("sensitive", Finish::ContentFilter),
+        ("SAFETY", Finish::ContentFilter),
+        ("model_length", Finish::Length),
+        ("eos", Finish::Stop),
+        ("of a later day", Finish::Other),
+    ] {
+        let chunk = json!({"choices": [{"delta": {"content": "a"}, "finish_reason": reason}]});
+        let answer = decode("openai-chat", [format!("data: {chunk}\n\n").as_bytes()].into_iter()).unwrap();
+        assert_eq!(answer.summary.finish, finish, "{reason}");
+    }
+}
+
+#[test]
 fn framing_may_vary() {
     let clean = String::from_utf8(frames("openai-chat", &Say::Text("a b")).concat()).unwrap();
     let variants = [

@@ -19,7 +19,9 @@ const LONGEST_ANSWER: Duration = Duration::from_secs(3600);
 const LINGER: Duration = Duration::from_millis(50);
 
 /// `first` is the longest wait for the first chunk, and `idle` for each later one.
-pub(super) fn events(response: Response, decoder: Decoder, first: Duration, idle: Duration) -> Events {
+pub(super) fn events(mut response: Response, decoder: Decoder, first: Duration, idle: Duration) -> Events {
+    // Header values point into the connection's buffer, so keeping them would cost each stream a second one.
+    drop(std::mem::take(response.headers_mut()));
     let (end, alarm) = (Instant::now() + LONGEST_ANSWER.max(first), Box::pin(tokio::time::sleep(first)));
     let reader = Reader { response, decoder, queue: VecDeque::new(), ending: None, patience: first, idle, end, alarm };
     stream::unfold(Box::new(reader), async |mut reader| reader.next().await.map(|event| (event, reader))).boxed()

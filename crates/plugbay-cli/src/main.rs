@@ -33,6 +33,10 @@ use plugbay_core::{Builder, Error, ErrorKind, Plugbay};
 use plugbay_server::{Options, Server};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+/// With glibc's allocator, a server that holds many streams keeps growing as its heap fragments.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() {
     let cli = Cli::parse();
     let serving = matches!(cli.command, Command::Serve(_));

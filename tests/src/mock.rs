@@ -1,7 +1,7 @@
 //! An HTTP server and client on bare sockets, so that a test can break a connection in any way.
 
 use std::collections::HashMap;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
@@ -162,7 +162,11 @@ pub fn call(host: &str, line: &str, headers: &[(&str, &str)], body: &str) -> Rec
     let all: HashMap<_, _> = [("host", host), ("content-length", &length)].iter().chain(headers).copied().collect();
     let headers: String = all.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
     // HTTP/1.0, so that the body is not chunked.
-    write!(stream, "{line} HTTP/1.0\r\n{headers}\r\n{body}").unwrap();
+    let request = format!("{line} HTTP/1.0\r\n{headers}\r\n{body}");
+    // A server may refuse and hang up before all of it is sent; its response is still there to read.
+    if let Err(error) = stream.write_all(request.as_bytes()) {
+        assert!(matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::ConnectionReset), "{error}");
+    }
     let mut reader = BufReader::new(stream);
     let mut response = Received::head(&mut reader).unwrap_or_default();
     let _ = reader.read_to_string(&mut response.body);

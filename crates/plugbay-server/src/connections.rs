@@ -74,6 +74,8 @@ async fn serve(stream: std::net::TcpStream, router: Router, stopping: Cancellati
     let stream = TokioIo::new(TcpStream::from_std(stream).ok()?);
     let mut settings = http1::Builder::new();
     settings.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(BUFFER);
+    // The buffer's limit alone lets a longer head through when it arrives at once.
+    settings.max_header_size(BUFFER);
     let mut connection = std::pin::pin!(settings.serve_connection(stream, TowerToHyperService::new(router)));
     if stopping.run_until_cancelled(&mut connection).await.is_none() {
         connection.as_mut().graceful_shutdown();

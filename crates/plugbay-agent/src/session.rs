@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use plugbay_core::internal::{random, unix_time};
 use plugbay_core::{Attachment, Environment, Error, ErrorKind, Object, Usage};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -428,7 +429,7 @@ pub(crate) fn title_of(text: &str) -> String {
 }
 
 pub(crate) fn now() -> i64 {
-    plugbay_core::internal::unix_time().as_millis() as i64
+    unix_time().as_millis() as i64
 }
 
 /// Ids sort in the order in which they were made, which clients rely on.
@@ -436,6 +437,5 @@ pub(crate) fn new_id(prefix: &str) -> String {
     static LAST: AtomicU64 = AtomicU64::new(0);
     let earliest = (now() as u64) << 12;
     LAST.fetch_max(earliest, Ordering::Relaxed);
-    let random: String = std::iter::repeat_with(fastrand::alphanumeric).take(12).collect();
-    format!("{prefix}_{:014x}{random}", LAST.fetch_add(1, Ordering::Relaxed))
+    format!("{prefix}_{:014x}{:012x}", LAST.fetch_add(1, Ordering::Relaxed), random() >> 16)
 }

@@ -5,6 +5,8 @@ mod auth;
 mod config;
 mod deadlines;
 mod faults;
+#[cfg(target_os = "linux")]
+mod ids;
 mod install;
 mod languages;
 mod limits;

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
+use plugbay_core::internal::random;
 use plugbay_core::{Answer, Attachment, Error, Event, Part, Request, Result};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -87,7 +88,7 @@ async fn models(State(shared): State<Arc<Shared>>) -> Reply<Value> {
 }
 
 pub(crate) fn new_id(prefix: &str) -> String {
-    format!("{prefix}{:032x}", fastrand::u128(..))
+    format!("{prefix}{:016x}{:016x}", random(), random())
 }
 
 /// A file at a `data:` URL, which says its type, or at a web address, for which `usual` stands.

@@ -4,12 +4,19 @@ pub mod json;
 pub mod text;
 pub mod wildcard;
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// The time since 1970.
 pub fn unix_time() -> Duration {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
+/// Bits for an id, not for a secret. The system seeds them: a generator seeded by the clock gives the same ones to
+/// processes that start on the same tick.
+pub fn random() -> u64 {
+    RandomState::new().hash_one(())
 }
 
 /// Locks a mutex whose data stays valid even if a holder panicked.

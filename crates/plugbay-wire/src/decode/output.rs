@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use plugbay_types::internal::random;
 use plugbay_types::{Event, Finish, Signature, Summary, ToolCall, Usage};
 use serde_json::Value;
 
@@ -38,7 +39,7 @@ impl Output {
             call.arguments = plugbay_types::Object::new().into();
         }
         while call.id.is_empty() || !self.call_ids.insert(call.id.clone()) {
-            call.id = format!("call_{:016x}", fastrand::u64(..));
+            call.id = format!("call_{:016x}", random());
         }
         self.events.push(Event::ToolCall(call));
     }

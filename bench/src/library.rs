@@ -19,13 +19,18 @@ async fn seconds(rounds: usize, mut work: impl AsyncFnMut() -> Result<()>) -> Re
 }
 
 fn with_model(url: &str) -> Builder {
-    Plugbay::builder().config(json!({"model": "mock/m", "provider": {"mock": {"options": {"baseURL": url}}}}))
+    Plugbay::builder()
+        .config(json!({"model": "mock/m", "provider": {"mock": {"options": {"baseURL": url}}}}))
 }
 
 /// One pass through the whole chain, grant checks included.
 pub(crate) async fn hook(messages: usize, plugins: &[&str]) -> Result<Value> {
     const CALLS: usize = 10_000;
-    let core = plugins.iter().fold(Plugbay::builder(), Builder::plugin_path).build().await?;
+    let core = plugins
+        .iter()
+        .fold(Plugbay::builder(), Builder::plugin_path)
+        .build()
+        .await?;
     let mut chat = Chat::default();
     chat.request.messages = vec![Message::user("Hello, how are you today?"); messages];
     let calls = async || {
@@ -40,7 +45,11 @@ pub(crate) async fn hook(messages: usize, plugins: &[&str]) -> Result<Value> {
 }
 
 pub(crate) async fn decode(url: &str, plugins: &[&str]) -> Result<Value> {
-    let core = plugins.iter().fold(with_model(url), Builder::plugin_path).build().await?;
+    let core = plugins
+        .iter()
+        .fold(with_model(url), Builder::plugin_path)
+        .build()
+        .await?;
     let read = async || {
         let mut stream = core.chat(Request::new("Hello")).await?;
         while stream.next().await.transpose()?.is_some() {}

@@ -12,7 +12,14 @@ async fn main() -> Result<()> {
     let result = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["mock"] => return mock::serve().await,
         ["load", port, path, model, clients, seconds] => {
-            load::run(port.parse()?, path, model, clients.parse()?, seconds.parse()?).await?
+            load::run(
+                port.parse()?,
+                path,
+                model,
+                clients.parse()?,
+                seconds.parse()?,
+            )
+            .await?
         }
         ["hook", messages, ref plugins @ ..] => library::hook(messages.parse()?, plugins).await?,
         ["decode", url, ref plugins @ ..] => library::decode(url, plugins).await?,

@@ -11,8 +11,15 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     if text.contains("file:") && (text.contains('/') || text.contains('\\')) {
         return;
     }
-    let environment = Environment::empty().with_directory("/nonexistent").with_variable("A", "{env:A}");
-    let builder =
-        Plugbay::builder().environment(environment.with_variable("PLUGBAY_CONFIG_CONTENT", text)).config_only();
-    assert!(pin!(builder.build()).poll(&mut Context::from_waker(Waker::noop())).is_ready());
+    let environment = Environment::empty()
+        .with_directory("/nonexistent")
+        .with_variable("A", "{env:A}");
+    let builder = Plugbay::builder()
+        .environment(environment.with_variable("PLUGBAY_CONFIG_CONTENT", text))
+        .config_only();
+    assert!(
+        pin!(builder.build())
+            .poll(&mut Context::from_waker(Waker::noop()))
+            .is_ready()
+    );
 });

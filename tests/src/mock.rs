@@ -41,12 +41,22 @@ impl Received {
     }
 
     fn head(reader: &mut impl BufRead) -> Option<Self> {
-        let mut lines = reader.lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+        let mut lines = reader
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty());
         let line = lines.next()?;
         let headers = lines
-            .filter_map(|line| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.into())))
+            .filter_map(|line| {
+                line.split_once(": ")
+                    .map(|(name, value)| (name.to_lowercase(), value.into()))
+            })
             .collect();
-        Some(Self { line, headers, body: String::new() })
+        Some(Self {
+            line,
+            headers,
+            body: String::new(),
+        })
     }
 }
 
@@ -70,7 +80,12 @@ pub struct Reply {
 
 impl Reply {
     pub fn new(status: u16, body: impl Into<Vec<u8>>) -> Self {
-        Self { status, headers: Vec::new(), body: body.into(), ending: Ending::Whole }
+        Self {
+            status,
+            headers: Vec::new(),
+            body: body.into(),
+            ending: Ending::Whole,
+        }
     }
 
     pub fn json(status: u16, body: Value) -> Self {
@@ -138,15 +153,30 @@ fn serve(
 ) -> Option<()> {
     let mut reader = BufReader::new(stream.try_clone().ok()?);
     let mut request = Received::head(&mut reader)?;
-    (&mut reader).take(request.header("content-length").parse().unwrap_or(0)).read_to_string(&mut request.body).ok()?;
-    let number = log.lock().map(|mut log| (log.len(), log.push(request.clone())).0).unwrap();
+    (&mut reader)
+        .take(request.header("content-length").parse().unwrap_or(0))
+        .read_to_string(&mut request.body)
+        .ok()?;
+    let number = {
+        let mut log = log.lock().unwrap();
+        log.push(request.clone());
+        log.len() - 1
+    };
     let reply = answer(&request, number);
     if reply.status > 0 {
-        let headers: String = reply.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+        let headers: String = reply
+            .headers
+            .iter()
+            .map(|(name, value)| format!("{name}: {value}\r\n"))
+            .collect();
         let length = reply.body.len() + usize::from(reply.ending != Ending::Whole);
-        let head =
-            format!("HTTP/1.1 {} X\r\n{headers}connection: close\r\ncontent-length: {length}\r\n\r\n", reply.status);
-        stream.write_all(&[head.as_bytes(), &reply.body].concat()).ok()?;
+        let head = format!(
+            "HTTP/1.1 {} X\r\n{headers}connection: close\r\ncontent-length: {length}\r\n\r\n",
+            reply.status
+        );
+        stream
+            .write_all(&[head.as_bytes(), &reply.body].concat())
+            .ok()?;
     }
     if reply.ending == Ending::Stall {
         let _ = reader.read(&mut [0]);
@@ -159,13 +189,26 @@ fn serve(
 pub fn call(host: &str, line: &str, headers: &[(&str, &str)], body: &str) -> Received {
     let mut stream = TcpStream::connect(host).unwrap();
     let length = body.len().to_string();
-    let all: HashMap<_, _> = [("host", host), ("content-length", &length)].iter().chain(headers).copied().collect();
-    let headers: String = all.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+    let all: HashMap<_, _> = [("host", host), ("content-length", &length)]
+        .iter()
+        .chain(headers)
+        .copied()
+        .collect();
+    let headers: String = all
+        .iter()
+        .map(|(name, value)| format!("{name}: {value}\r\n"))
+        .collect();
     // HTTP/1.0, so that the body is not chunked.
     let request = format!("{line} HTTP/1.0\r\n{headers}\r\n{body}");
     // A server may refuse and hang up before all of it is sent; its response is still there to read.
     if let Err(error) = stream.write_all(request.as_bytes()) {
-        assert!(matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::ConnectionReset), "{error}");
+        assert!(
+            matches!(
+                error.kind(),
+                ErrorKind::BrokenPipe | ErrorKind::ConnectionReset
+            ),
+            "{error}"
+        );
     }
     let mut reader = BufReader::new(stream);
     let mut response = Received::head(&mut reader).unwrap_or_default();

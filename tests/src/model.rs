@@ -4,7 +4,14 @@ use serde_json::{Value, json};
 
 use crate::{Mock, Received, Reply, rules};
 
-pub const PROTOCOLS: [&str; 6] = ["openai-chat", "openai-responses", "anthropic", "gemini", "bedrock", "cohere"];
+pub const PROTOCOLS: [&str; 6] = [
+    "openai-chat",
+    "openai-responses",
+    "anthropic",
+    "gemini",
+    "bedrock",
+    "cohere",
+];
 pub const KEY: &str = "sk-marked-0123456789";
 
 /// One answer. Each is 11 tokens in and 7 out.
@@ -26,9 +33,18 @@ pub fn saying(text: &'static str) -> Mock {
 }
 
 pub fn protocol_of(request: &Received) -> &'static str {
-    let endings =
-        ["/chat/completions", "/responses", "/messages", ":streamGenerateContent?alt=sse", "/converse-stream", "/chat"];
-    endings.iter().position(|ending| request.path().ends_with(ending)).map_or("anthropic", |at| PROTOCOLS[at])
+    let endings = [
+        "/chat/completions",
+        "/responses",
+        "/messages",
+        ":streamGenerateContent?alt=sse",
+        "/converse-stream",
+        "/chat",
+    ];
+    endings
+        .iter()
+        .position(|ending| request.path().ends_with(ending))
+        .map_or("anthropic", |at| PROTOCOLS[at])
 }
 
 pub fn answer(request: &Received, say: &Say) -> Reply {
@@ -63,15 +79,25 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
         Say::Call(name, arguments) => ("", Some((*name, arguments))),
         Say::Raw(_) => unreachable!("it has no frames"),
     };
-    let (id, seal) = (format!("call_{}", fastrand::u32(..)), format!("{protocol}-seal"));
-    let pick = |calling: &'static str, done: &'static str| if call.is_some() { calling } else { done };
+    let id = format!("call_{}", fastrand::u32(..));
+    let seal = format!("{protocol}-seal");
+    let pick =
+        |calling: &'static str, done: &'static str| if call.is_some() { calling } else { done };
     let mut events: Vec<Value> = Vec::new();
     let mut add = |words: &dyn Fn(&str) -> Value,
                    tool: &dyn Fn(&str, &Value) -> Vec<Value>,
                    start: Vec<Value>,
                    end: Vec<Value>| {
-        events.extend(start.into_iter().chain(text.split_inclusive(' ').map(words)));
-        events.extend(call.into_iter().flat_map(|(name, arguments)| tool(name, arguments)).chain(end));
+        events.extend(
+            start
+                .into_iter()
+                .chain(text.split_inclusive(' ').map(words)),
+        );
+        events.extend(
+            call.into_iter()
+                .flat_map(|(name, arguments)| tool(name, arguments))
+                .chain(end),
+        );
     };
     match protocol {
         "openai-chat" => {
@@ -82,7 +108,9 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
                 &|name, arguments| {
                     vec![
                         piece(json!({"index": 0, "id": id, "function": {"name": name}})),
-                        piece(json!({"index": 0, "function": {"arguments": arguments.to_string()}})),
+                        piece(
+                            json!({"index": 0, "function": {"arguments": arguments.to_string()}}),
+                        ),
                     ]
                 },
                 vec![delta(json!({"role": "assistant"}))],
@@ -112,7 +140,8 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
             );
         }
         "anthropic" => {
-            let delta = |delta: Value| json!({"type": "content_block_delta", "index": 0, "delta": delta});
+            let delta =
+                |delta: Value| json!({"type": "content_block_delta", "index": 0, "delta": delta});
             let block = |block: Value, piece| {
                 [
                     json!({"type": "content_block_start", "index": 0, "content_block": block}),
@@ -135,7 +164,9 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
                     ]
                     .concat()
                 },
-                vec![json!({"type": "message_start", "message": {"usage": {"input_tokens": 11, "output_tokens": 1}}})],
+                vec![
+                    json!({"type": "message_start", "message": {"usage": {"input_tokens": 11, "output_tokens": 1}}}),
+                ],
                 vec![
                     json!({"type": "message_delta", "delta": {"stop_reason": pick("tool_use", "end_turn")}, "usage": {"output_tokens": 7}}),
                 ],
@@ -146,7 +177,9 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
             add(
                 &|word| part(json!({"text": word})),
                 &|name, arguments| {
-                    vec![part(json!({"functionCall": {"name": name, "args": arguments}, "thoughtSignature": seal}))]
+                    vec![part(
+                        json!({"functionCall": {"name": name, "args": arguments}, "thoughtSignature": seal}),
+                    )]
                 },
                 vec![json!({"modelVersion": "m"})],
                 vec![
@@ -186,7 +219,10 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
             ],
         ),
     }
-    events.iter().map(|event| frame(protocol, ":event-type", event)).collect()
+    events
+        .iter()
+        .map(|event| frame(protocol, ":event-type", event))
+        .collect()
 }
 
 /// The frame by which a service fails inside a 200.
@@ -202,11 +238,25 @@ fn frame(protocol: &str, header: &str, event: &Value) -> Vec<u8> {
     if protocol != "bedrock" {
         return format!("data: {event}\n\n").into();
     }
-    let (name, payload) = (event["type"].as_str().unwrap(), event.to_string());
-    let headers = [&[header.len() as u8], header.as_bytes(), &[7, 0, name.len() as u8], name.as_bytes()].concat();
-    let mut frame =
-        [16 + headers.len() + payload.len(), headers.len()].map(|length| (length as u32).to_be_bytes()).concat();
-    frame.extend(crc32fast::hash(&frame).to_be_bytes().into_iter().chain(headers).chain(payload.bytes()));
+    let name = event["type"].as_str().unwrap();
+    let payload = event.to_string();
+    let headers = [
+        &[header.len() as u8],
+        header.as_bytes(),
+        &[7, 0, name.len() as u8],
+        name.as_bytes(),
+    ]
+    .concat();
+    let mut frame = [16 + headers.len() + payload.len(), headers.len()]
+        .map(|length| (length as u32).to_be_bytes())
+        .concat();
+    frame.extend(
+        crc32fast::hash(&frame)
+            .to_be_bytes()
+            .into_iter()
+            .chain(headers)
+            .chain(payload.bytes()),
+    );
     frame.extend(crc32fast::hash(&frame).to_be_bytes());
     frame
 }

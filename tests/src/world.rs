@@ -17,13 +17,20 @@ use crate::Mock;
 const PATIENCE: Duration = Duration::from_secs(240);
 
 pub fn repository(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().join(path)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .unwrap()
+        .join(path)
 }
 
 /// Something that `scripts/test` installs.
 pub fn tool(path: &str) -> PathBuf {
     let tool = repository(".tools").join(path);
-    assert!(tool.exists(), "{} is missing; run scripts/test, which installs it", tool.display());
+    assert!(
+        tool.exists(),
+        "{} is missing; run scripts/test, which installs it",
+        tool.display()
+    );
     tool
 }
 
@@ -41,7 +48,12 @@ pub fn eventually<T>(mut ready: impl FnMut() -> Option<T>) -> T {
 }
 
 fn build_folder() -> PathBuf {
-    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().into()
+    std::env::current_exe()
+        .unwrap()
+        .ancestors()
+        .nth(2)
+        .unwrap()
+        .into()
 }
 
 pub struct World {
@@ -51,18 +63,30 @@ pub struct World {
 
 impl Default for World {
     fn default() -> Self {
-        let root = tempfile::Builder::new().prefix("plugbay é ").tempdir().unwrap();
+        let root = tempfile::Builder::new()
+            .prefix("plugbay é ")
+            .tempdir()
+            .unwrap();
         fs::create_dir_all(root.path().join("project/.git")).unwrap();
         let variables = [
             ("HOME", root.path().join("home").display().to_string()),
             ("PATH", std::env::var("PATH").unwrap()),
             // Shared, so that each component is compiled once for all tests.
-            ("XDG_CACHE_HOME", build_folder().join("test-cache").display().to_string()),
+            (
+                "XDG_CACHE_HOME",
+                build_folder().join("test-cache").display().to_string(),
+            ),
             ("PLUGBAY_DISABLE_MODELS_FETCH", "1".into()),
             ("AWS_EC2_METADATA_DISABLED", "true".into()),
             ("NO_GCE_CHECK", "true".into()),
         ];
-        Self { variables: variables.into_iter().map(|(name, value)| (name.into(), value)).collect(), root }
+        Self {
+            variables: variables
+                .into_iter()
+                .map(|(name, value)| (name.into(), value))
+                .collect(),
+            root,
+        }
     }
 }
 
@@ -78,7 +102,7 @@ impl World {
     pub fn with_model(mock: &Mock, protocol: &str, more: Value) -> Self {
         let provider = json!({"protocol": protocol, "options": {"baseURL": mock.url, "apiKey": crate::model::KEY, "maxRetries": 0}});
         let mut config = json!({"model": "mock/m", "provider": {"mock": provider}});
-        plugbay_core::internal::json::merge(&mut config, &more);
+        plugbay_types::json::merge(&mut config, &more);
         Self::with(config)
     }
 
@@ -117,10 +141,23 @@ impl World {
         let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new().unwrap());
         let file = |file: &NamedTempFile| File::options().append(true).open(file.path()).unwrap();
         let mut command = Command::new(program.as_ref());
-        command.args(arguments).env_clear().envs(&self.variables).current_dir(self.path(""));
-        let mut child = command.stdin(Stdio::piped()).stdout(file(&stdout)).stderr(file(&stderr)).spawn().unwrap();
+        command
+            .args(arguments)
+            .env_clear()
+            .envs(&self.variables)
+            .current_dir(self.path(""));
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(file(&stdout))
+            .stderr(file(&stderr))
+            .spawn()
+            .unwrap();
         let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-        Running { child, stdout, stderr }
+        Running {
+            child,
+            stdout,
+            stderr,
+        }
     }
 
     pub fn start(&self, arguments: &[&str]) -> Running {
@@ -131,6 +168,14 @@ impl World {
         self.start(arguments).wait()
     }
 
+    /// Runs the same command in several processes at once. Each must succeed.
+    pub fn race(&self, count: usize, arguments: &[&str]) {
+        let racers: Vec<_> = (0..count).map(|_| self.start(arguments)).collect();
+        for racer in racers {
+            racer.wait().ok();
+        }
+    }
+
     pub fn pipe(&self, input: &str, arguments: &[&str]) -> Ran {
         self.launch(Self::binary(), arguments, input).wait()
     }
@@ -138,7 +183,9 @@ impl World {
     /// The request that a model would be sent.
     #[track_caller]
     pub fn dry_run(&self, arguments: &[&str]) -> Value {
-        self.run(&[&["run", "--dry-run", "--no-tools", "hi"], arguments].concat()).ok().json()
+        self.run(&[&["run", "--dry-run", "--no-tools", "hi"], arguments].concat())
+            .ok()
+            .json()
     }
 
     /// Starts a server, and gives its `host:port`.
@@ -157,14 +204,18 @@ pub struct Running {
 
 impl Running {
     fn output(&self) -> [String; 2] {
-        [&self.stdout, &self.stderr].map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into())
+        [&self.stdout, &self.stderr]
+            .map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into())
     }
 
     /// Waits until it has printed `marker`, and gives the rest of that line.
     #[track_caller]
     pub fn said(&self, marker: &str) -> String {
         eventually(|| {
-            self.output().concat().split_once(marker).map(|(_, rest)| rest.lines().next().unwrap_or_default().into())
+            self.output()
+                .concat()
+                .split_once(marker)
+                .map(|(_, rest)| rest.lines().next().unwrap_or_default().into())
         })
     }
 
@@ -179,7 +230,11 @@ impl Running {
     pub fn wait(mut self) -> Ran {
         let status = eventually(|| self.child.try_wait().unwrap());
         let [stdout, stderr] = self.output();
-        Ran { code: status.code().unwrap_or(-1), stdout, stderr }
+        Ran {
+            code: status.code().unwrap_or(-1),
+            stdout,
+            stderr,
+        }
     }
 }
 
@@ -214,7 +269,9 @@ impl Ran {
     #[track_caller]
     pub fn says(self, words: &[&str]) -> Self {
         let all = format!("{}\n{}", self.stdout, self.stderr);
-        words.iter().for_each(|word| assert!(all.contains(word), "{word:?} is not in:\n{all}"));
+        for word in words.iter() {
+            assert!(all.contains(word), "{word:?} is not in:\n{all}");
+        }
         self
     }
 
@@ -233,6 +290,8 @@ impl Ran {
     #[track_caller]
     pub fn json(&self) -> Value {
         let last = || serde_json::from_str(self.stdout.lines().last().unwrap_or_default());
-        serde_json::from_str(&self.stdout).or_else(|_| last()).unwrap_or_else(|error| panic!("{error}: {self:?}"))
+        serde_json::from_str(&self.stdout)
+            .or_else(|_| last())
+            .unwrap_or_else(|error| panic!("{error}: {self:?}"))
     }
 }

@@ -1,5 +1,6 @@
-//! Project chores: `cargo xtask plugins [--check]`, `catalog API_JSON` and `schema`.
+//! Project chores: `cargo xtask plugins [--check]`, `catalog API_JSON`, `schema` and `layers`.
 
+mod layers;
 mod plugins;
 
 use std::path::Path;
@@ -8,21 +9,25 @@ use anyhow::{Context, Result, bail};
 
 fn main() -> Result<()> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().context("xtask is not in a workspace")?;
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .context("xtask is not in a workspace")?;
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["layers"] => layers::check(root),
         ["plugins"] => plugins::build(root),
         ["plugins", "--check"] => plugins::check(root),
         ["catalog", api_json] => {
-            let text = std::fs::read_to_string(api_json).with_context(|| format!("cannot read {api_json}"))?;
+            let text = std::fs::read_to_string(api_json)
+                .with_context(|| format!("cannot read {api_json}"))?;
             Ok(std::fs::write(
                 root.join("crates/plugbay-core/data/catalog.txt"),
-                plugbay_core::internal::compact_catalog(&text)?,
+                plugbay_core::compact_catalog(&text)?,
             )?)
         }
         ["schema"] => Ok(std::fs::write(
             root.join("docs/plugbay.schema.json"),
             format!("{:#}\n", plugbay_core::config::schema()),
         )?),
-        _ => bail!("usage: cargo xtask plugins [--check] | catalog API_JSON | schema"),
+        _ => bail!("usage: cargo xtask plugins [--check] | catalog API_JSON | schema | layers"),
     }
 }

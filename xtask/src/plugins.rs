@@ -7,9 +7,18 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
-use plugbay_core::internal::files::digest;
+use plugbay_config::files::digest;
 
-const STOCK: &[&str] = &["azure", "bedrock", "codex", "copilot", "echo", "marketplace", "orchestra", "vertex"];
+const STOCK: &[&str] = &[
+    "azure",
+    "bedrock",
+    "codex",
+    "copilot",
+    "echo",
+    "marketplace",
+    "orchestra",
+    "vertex",
+];
 /// Each other guest, and the folder that its component is committed in.
 const OTHERS: &[(&str, &str)] = &[
     ("company-gateway", "examples/plugins"),
@@ -20,30 +29,64 @@ const OTHERS: &[(&str, &str)] = &[
 const STAMP: &str = "plugins/built-from.sha256";
 
 pub(crate) fn build(root: &Path) -> Result<()> {
-    let compiler = Command::new(root.join("scripts/wasm-target.sh")).stderr(std::process::Stdio::inherit()).output()?;
-    ensure!(compiler.status.success(), "there is no compiler for wasm32-wasip2");
+    let compiler = Command::new(root.join("scripts/wasm-target.sh"))
+        .stderr(std::process::Stdio::inherit())
+        .output()?;
+    ensure!(
+        compiler.status.success(),
+        "there is no compiler for wasm32-wasip2"
+    );
     // Panic messages hold paths, which would otherwise be this machine's.
-    let cargo_home =
-        std::env::var_os("CARGO_HOME").map(PathBuf::from).or(std::env::home_dir().map(|home| home.join(".cargo")));
-    let registries =
-        cargo_home.and_then(|home| fs::read_dir(home.join("registry/src")).ok()).into_iter().flatten().flatten();
-    let prefixes = std::env::home_dir().into_iter().chain([root.into()]).chain(registries.map(|entry| entry.path()));
-    let flags: Vec<_> = prefixes.map(|prefix| format!("--remap-path-prefix={}=", prefix.display())).collect();
+    let cargo_home = std::env::var_os("CARGO_HOME")
+        .map(PathBuf::from)
+        .or(std::env::home_dir().map(|home| home.join(".cargo")));
+    let registries = cargo_home
+        .and_then(|home| fs::read_dir(home.join("registry/src")).ok())
+        .into_iter()
+        .flatten()
+        .flatten();
+    let prefixes = std::env::home_dir()
+        .into_iter()
+        .chain([root.into()])
+        .chain(registries.map(|entry| entry.path()));
+    let flags: Vec<_> = prefixes
+        .map(|prefix| format!("--remap-path-prefix={}=", prefix.display()))
+        .collect();
     let built = Command::new("cargo")
-        .args(["build", "--release", "--target", "wasm32-wasip2", "--target-dir", "target"])
+        .args([
+            "build",
+            "--release",
+            "--target",
+            "wasm32-wasip2",
+            "--target-dir",
+            "target",
+        ])
         .current_dir(root.join("plugins"))
         .env("RUSTC", String::from_utf8(compiler.stdout)?.trim())
         .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
         .status()?;
     ensure!(built.success(), "the plugins did not build");
 
-    let stock = "crates/plugbay-core/stock";
-    for (name, folder) in STOCK.iter().map(|name| (*name, stock)).chain(OTHERS.iter().copied()) {
-        let component = root.join(format!("plugins/target/wasm32-wasip2/release/{}.wasm", name.replace('-', "_")));
-        fs::write(root.join(format!("{folder}/{name}.wasm")), fs::read(component)?)?;
+    let stock = "crates/plugbay-install/stock";
+    for (name, folder) in STOCK
+        .iter()
+        .map(|name| (*name, stock))
+        .chain(OTHERS.iter().copied())
+    {
+        let component = root.join(format!(
+            "plugins/target/wasm32-wasip2/release/{}.wasm",
+            name.replace('-', "_")
+        ));
+        fs::write(
+            root.join(format!("{folder}/{name}.wasm")),
+            fs::read(component)?,
+        )?;
     }
     for name in STOCK {
-        fs::copy(root.join(format!("plugins/{name}/manifest.json")), root.join(format!("{stock}/{name}.json")))?;
+        fs::copy(
+            root.join(format!("plugins/{name}/manifest.json")),
+            root.join(format!("{stock}/{name}.json")),
+        )?;
     }
     Ok(fs::write(root.join(STAMP), inputs(root)?)?)
 }
@@ -57,20 +100,37 @@ pub(crate) fn check(root: &Path) -> Result<()> {
 }
 
 fn inputs(root: &Path) -> Result<String> {
-    let shared = ["wit", "plugins", "crates/plugbay-sdk/src", "crates/plugbay-sdk/worlds"].map(PathBuf::from);
-    let mut pending: Vec<_> =
-        shared.into_iter().chain(OTHERS.iter().map(|(name, folder)| Path::new(folder).join(name))).collect();
+    let shared = [
+        "wit",
+        "plugins",
+        "crates/plugbay-sdk/src",
+        "crates/plugbay-sdk/worlds",
+    ]
+    .map(PathBuf::from);
+    let mut pending: Vec<_> = shared
+        .into_iter()
+        .chain(
+            OTHERS
+                .iter()
+                .map(|(name, folder)| Path::new(folder).join(name)),
+        )
+        .collect();
     let mut lines = Vec::new();
     while let Some(path) = pending.pop() {
         if root.join(&path).is_file() {
-            lines.extend(
-                (path != Path::new(STAMP))
-                    .then(|| fs::read(root.join(&path)))
-                    .transpose()?
-                    .map(|bytes| format!("{} {}", path.display(), digest(bytes))),
-            );
+            if path != Path::new(STAMP) {
+                lines.push(format!(
+                    "{} {}",
+                    path.display(),
+                    digest(fs::read(root.join(&path))?)
+                ));
+            }
         } else if !path.ends_with("target") {
-            pending.extend(fs::read_dir(root.join(&path))?.flatten().map(|entry| path.join(entry.file_name())));
+            pending.extend(
+                fs::read_dir(root.join(&path))?
+                    .flatten()
+                    .map(|entry| path.join(entry.file_name())),
+            );
         }
     }
     lines.sort();

@@ -12,12 +12,19 @@ use genai::{Client, ModelIden, ServiceTarget};
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let url = std::env::args().nth(1).ok_or("give the mock's URL")?;
     let model = ModelIden::new(AdapterKind::OpenAI, "m");
-    let target =
-        ServiceTarget { endpoint: Endpoint::from_owned(format!("{url}/")), auth: AuthData::from_single("key"), model };
-    let (client, mut times) = (Client::new()?, Vec::new());
+    let target = ServiceTarget {
+        endpoint: Endpoint::from_owned(format!("{url}/")),
+        auth: AuthData::from_single("key"),
+        model,
+    };
+    let client = Client::new()?;
+    let mut times = Vec::new();
     for _ in 0..16 {
         let start = Instant::now();
-        let mut stream = client.exec_chat_stream(target.clone(), ChatRequest::from_user("Hello"), None).await?.stream;
+        let mut stream = client
+            .exec_chat_stream(target.clone(), ChatRequest::from_user("Hello"), None)
+            .await?
+            .stream;
         while stream.next().await.transpose()?.is_some() {}
         times.push(start.elapsed().as_secs_f64());
     }

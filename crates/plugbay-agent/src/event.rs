@@ -9,7 +9,10 @@ use crate::session::{Failure, Info, Part, Session, Todo};
 /// Something that happened, in OpenCode's names and shapes.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "type", content = "properties")]
-#[allow(missing_docs, reason = "the fields are named after the types that they hold")]
+#[allow(
+    missing_docs,
+    reason = "the fields are named after the types that they hold"
+)]
 #[non_exhaustive]
 pub enum Event {
     /// A session was made.

@@ -13,8 +13,15 @@ pub(crate) struct Group {
 /// A command that has the environment's variables and directory.
 pub(crate) fn command(program: &str, environment: &Environment) -> Command {
     let mut command = Command::new(program);
-    let variables = environment.variables().iter().filter(|(name, _)| !name.ends_with("_SERVER_PASSWORD"));
-    command.env_clear().envs(variables.cloned()).process_group(0).kill_on_drop(true);
+    let variables = environment
+        .variables()
+        .iter()
+        .filter(|(name, _)| !name.ends_with("_SERVER_PASSWORD"));
+    command
+        .env_clear()
+        .envs(variables.cloned())
+        .process_group(0)
+        .kill_on_drop(true);
     if let Some(directory) = environment.directory() {
         command.current_dir(directory);
     }
@@ -25,7 +32,10 @@ impl Group {
     /// Takes the command, so that its copies of any pipe are closed.
     pub(crate) fn spawn(mut command: Command) -> std::io::Result<Self> {
         let child = command.spawn()?;
-        Ok(Self { id: child.id().and_then(|id| Pid::from_raw(id as i32)), child })
+        Ok(Self {
+            id: child.id().and_then(|id| Pid::from_raw(id as i32)),
+            child,
+        })
     }
 }
 

@@ -3,8 +3,11 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use plugbay_core::internal::{random, unix_time};
-use plugbay_core::{Attachment, Environment, Error, ErrorKind, Object, Usage};
+use plugbay_core::{Attachment, Environment, Usage};
+pub use plugbay_types::Failure;
+use plugbay_types::clock::unix_time;
+use plugbay_types::id::random;
+use plugbay_types::text::{clip, printable};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -44,15 +47,25 @@ pub struct SessionTime {
 }
 
 impl Session {
-    pub(crate) fn new(environment: &Environment, title: Option<String>, parent_id: Option<String>) -> Self {
+    pub(crate) fn new(
+        environment: &Environment,
+        title: Option<String>,
+        parent_id: Option<String>,
+    ) -> Self {
         Self {
             id: new_id("ses"),
             project_id: project_id(environment),
-            directory: environment.directory().map(|folder| folder.display().to_string()).unwrap_or_default(),
+            directory: environment
+                .directory()
+                .map(|folder| folder.display().to_string())
+                .unwrap_or_default(),
             parent_id,
             title: title.as_deref().map_or_else(|| UNTITLED.into(), title_of),
             version: env!("CARGO_PKG_VERSION").into(),
-            time: SessionTime { created: now(), updated: now() },
+            time: SessionTime {
+                created: now(),
+                updated: now(),
+            },
         }
     }
 }
@@ -127,7 +140,10 @@ impl ModelName {
     /// Splits `provider/model`.
     pub fn parse(name: &str) -> Self {
         let (provider, model) = name.split_once('/').unwrap_or(("", name));
-        Self { provider_id: provider.into(), model_id: model.into() }
+        Self {
+            provider_id: provider.into(),
+            model_id: model.into(),
+        }
     }
 }
 
@@ -186,42 +202,31 @@ pub struct CacheTokens {
     pub write: u64,
 }
 
-impl From<Usage> for Tokens {
-    fn from(usage: Usage) -> Self {
-        let cache = CacheTokens { read: usage.cache_read, write: usage.cache_write };
-        Self { input: usage.input, output: usage.output, reasoning: usage.reasoning, cache }
+impl Tokens {
+    pub(crate) fn total(&self) -> u64 {
+        let counts = [
+            self.input,
+            self.output,
+            self.reasoning,
+            self.cache.read,
+            self.cache.write,
+        ];
+        counts.into_iter().fold(0, u64::saturating_add)
     }
 }
 
-/// An error, as OpenCode's clients know it.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Failure {
-    /// Such as `APIError`.
-    pub name: String,
-    /// `message`, and Plugbay's `kind`.
-    pub data: Object,
-}
-
-impl From<&Error> for Failure {
-    fn from(error: &Error) -> Self {
-        let name = match error.kind {
-            ErrorKind::Auth => "ProviderAuthError",
-            ErrorKind::Aborted => "MessageAbortedError",
-            ErrorKind::ContextOverflow => "ContextOverflowError",
-            ErrorKind::NotFound => "NotFoundError",
-            ErrorKind::Busy => "SessionBusyError",
-            _ if error.status.is_some() || error.is_transient() => "APIError",
-            ErrorKind::BadRequest | ErrorKind::ModelNotFound => "BadRequest",
-            _ => "UnknownError",
+impl From<Usage> for Tokens {
+    fn from(usage: Usage) -> Self {
+        let cache = CacheTokens {
+            read: usage.cache_read,
+            write: usage.cache_write,
         };
-        let mut data = Object::from_iter([
-            ("message".into(), error.message.as_str().into()),
-            ("kind".into(), serde_json::json!(error.kind)),
-        ]);
-        data.insert("isRetryable".into(), error.is_transient().into());
-        data.extend(error.status.map(|status| ("statusCode".into(), status.into())));
-        Self { name: name.into(), data }
+        Self {
+            input: usage.input,
+            output: usage.output,
+            reasoning: usage.reasoning,
+            cache,
+        }
     }
 }
 
@@ -284,7 +289,11 @@ pub struct File {
 
 impl From<Attachment> for File {
     fn from(file: Attachment) -> Self {
-        Self { mime: file.media_type, url: file.url, filename: file.name }
+        Self {
+            mime: file.media_type,
+            url: file.url,
+            filename: file.name,
+        }
     }
 }
 
@@ -331,6 +340,25 @@ pub struct ToolState {
     pub time: ToolTime,
 }
 
+impl ToolState {
+    pub(crate) fn complete(&mut self, output: String) {
+        self.status = ToolStatus::Completed;
+        self.output = Some(output);
+        self.time.end = now();
+    }
+
+    pub(crate) fn fail(&mut self, why: String) {
+        self.status = ToolStatus::Error;
+        self.error = Some(why);
+        self.time.end = now();
+    }
+
+    /// What the model is told, once the call has ended.
+    pub(crate) fn result(&self) -> Option<&str> {
+        self.error.as_deref().or(self.output.as_deref())
+    }
+}
+
 /// Milliseconds since 1970, or zero.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -372,9 +400,18 @@ pub struct Todo {
 
 impl Message {
     pub(crate) fn new(session_id: &str, agent: &str, author: Author) -> Self {
-        let time = MessageTime { created: now(), completed: None };
+        let time = MessageTime {
+            created: now(),
+            completed: None,
+        };
         Self {
-            info: Info { id: new_id("msg"), session_id: session_id.into(), agent: agent.into(), time, author },
+            info: Info {
+                id: new_id("msg"),
+                session_id: session_id.into(),
+                agent: agent.into(),
+                time,
+                author,
+            },
             parts: Vec::new(),
         }
     }
@@ -390,15 +427,21 @@ impl Message {
 
     /// The model call, if a model wrote it.
     pub fn step(&self) -> Option<&Step> {
-        if let Author::Assistant(step) = &self.info.author { Some(step) } else { None }
+        match &self.info.author {
+            Author::Assistant(step) => Some(step),
+            Author::User { .. } => None,
+        }
     }
 
     /// Its text parts, joined.
     pub fn text(&self) -> String {
-        self.parts
-            .iter()
-            .filter_map(|part| if let Content::Text { text } = &part.content { Some(text.as_str()) } else { None })
-            .collect()
+        let mut whole = String::new();
+        for part in &self.parts {
+            if let Content::Text { text } = &part.content {
+                whole += text;
+            }
+        }
+        whole
     }
 }
 
@@ -412,20 +455,27 @@ pub(crate) fn adopt(messages: &mut [Message], session_id: &str) {
         if let Author::Assistant(step) = &mut message.info.author {
             step.parent_id = renamed.get(&step.parent_id).cloned().unwrap_or_default();
         }
-        std::mem::take(&mut message.parts).into_iter().for_each(|part| message.push(part.content));
+        for part in std::mem::take(&mut message.parts) {
+            message.push(part.content);
+        }
     }
 }
 
 /// The id under which the sessions of an environment's project are kept.
 pub fn project_id(environment: &Environment) -> String {
-    let root = environment.project().map_or(&[][..], |root| root.as_os_str().as_encoded_bytes());
-    plugbay_core::internal::files::digest(root)[..32].into()
+    let root = environment
+        .project()
+        .map_or(&[][..], |root| root.as_os_str().as_encoded_bytes());
+    plugbay_config::files::digest(root)[..32].into()
 }
 
 /// The first line of a text, cut to fit a list.
 pub(crate) fn title_of(text: &str) -> String {
-    use plugbay_core::internal::text::{clip, printable};
-    clip(printable(text.lines().find(|line| !line.trim().is_empty()).unwrap_or(UNTITLED)).trim(), 100)
+    let first = text
+        .lines()
+        .find(|line| !line.trim().is_empty())
+        .unwrap_or(UNTITLED);
+    clip(printable(first).trim(), 100)
 }
 
 pub(crate) fn now() -> i64 {
@@ -437,5 +487,9 @@ pub(crate) fn new_id(prefix: &str) -> String {
     static LAST: AtomicU64 = AtomicU64::new(0);
     let earliest = (now() as u64) << 12;
     LAST.fetch_max(earliest, Ordering::Relaxed);
-    format!("{prefix}_{:014x}{:012x}", LAST.fetch_add(1, Ordering::Relaxed), random() >> 16)
+    format!(
+        "{prefix}_{:014x}{:012x}",
+        LAST.fetch_add(1, Ordering::Relaxed),
+        random() >> 16
+    )
 }

@@ -6,75 +6,103 @@ use std::sync::Mutex;
 
 use anyhow::Result;
 use async_trait::async_trait;
-use plugbay_core::internal::lock;
 use plugbay_core::plugin::{LoginPrompt, PromptKind};
 use plugbay_core::{Builder, Error, ErrorKind, Plugbay, Prompter};
+use plugbay_types::sync::lock;
 use serde_json::{Value, json};
 
-use crate::args::Auth;
-use crate::{Usage, config, terminal};
+use crate::args::{Auth, Format};
+use crate::config;
+use crate::failure::Usage;
+use crate::terminal::{self, Consent};
 
 const SUGGESTED: usize = 10;
 
-pub(crate) async fn run(builder: Builder, command: Auth, json: bool) -> Result<()> {
+pub(crate) async fn run(builder: Builder, command: Auth, format: Format) -> Result<()> {
     let core = builder.build().await?;
     match command {
-        Auth::Login { provider: Some(url), yes, .. } if url.contains("://") => {
-            login_to_server(&builder, &core, &url, yes).await
+        Auth::Login {
+            provider: Some(url),
+            yes,
+            ..
+        } if url.contains("://") => {
+            login_to_server(&builder, &core, &url, Consent::from_flag(yes)).await
         }
-        Auth::Login { provider, method, .. } => login(&core, provider, method).await,
-        Auth::List => list(&core, json).await,
-        Auth::Logout { provider } => {
-            let stored: Vec<_> = core.stored_credentials()?.into_iter().map(|(id, _)| id).collect();
-            let provider = named_or_chosen(provider, &stored).await?;
-            if !core.logout(&provider).await? {
-                return Err(Error::new(ErrorKind::NotFound, format!("no credential is stored for {provider}"))
-                    .hint("`plugbay auth list` shows where each comes from")
-                    .into());
-            }
-            Ok(out!("Logged out of {provider}.")?)
-        }
-        Auth::Import => {
-            let imported = core.import_credentials().await?;
-            Ok(imported.iter().try_for_each(|(id, new)| {
-                out!("{id}: {}", if *new { "imported" } else { "kept the one that Plugbay has" })
-            })?)
-        }
+        Auth::Login {
+            provider, method, ..
+        } => login(&core, provider, method).await,
+        Auth::List => list(&core, format).await,
+        Auth::Logout { provider } => logout(&core, provider).await,
+        Auth::Import => import(&core).await,
     }
+}
+
+async fn logout(core: &Plugbay, provider: Option<String>) -> Result<()> {
+    let stored: Vec<_> = core
+        .stored_credentials()?
+        .into_iter()
+        .map(|(id, _)| id)
+        .collect();
+    let provider = named_or_chosen(provider, &stored).await?;
+    if !core.logout(&provider).await? {
+        let error = Error::new(
+            ErrorKind::NotFound,
+            format!("no credential is stored for {provider}"),
+        );
+        return Err(error
+            .hint("`plugbay auth list` shows where each comes from")
+            .into());
+    }
+    Ok(out!("Logged out of {provider}.")?)
+}
+
+async fn import(core: &Plugbay) -> Result<()> {
+    for (id, is_new) in core.import_credentials().await? {
+        let outcome = if is_new {
+            "imported"
+        } else {
+            "kept the one that Plugbay has"
+        };
+        out!("{id}: {outcome}")?;
+    }
+    Ok(())
 }
 
 async fn named_or_chosen(provider: Option<String>, choices: &[String]) -> Result<String> {
     match provider {
         Some(provider) => Ok(provider),
-        None if terminal::is_present() => Ok(terminal::choose("Provider, by number or id:", choices).await?),
+        None if terminal::is_present() => {
+            Ok(terminal::choose("Provider, by number or id:", choices).await?)
+        }
         None => Err(Usage("name the provider, since there is no terminal to ask on").into()),
     }
 }
 
 async fn login(core: &Plugbay, provider: Option<String>, mut method: Option<String>) -> Result<()> {
-    let mut suggested = Vec::new();
-    if provider.is_none() {
-        let ids = core.providers().await?.into_iter().map(|provider| provider.id).enumerate();
-        suggested
-            .extend(ids.filter(|(rank, id)| *rank < SUGGESTED || core.login_methods(id).len() > 1).map(|(_, id)| id));
-    }
-    let provider = named_or_chosen(provider, &suggested).await?;
+    let provider = match provider {
+        Some(provider) => provider,
+        None => named_or_chosen(None, &suggestions(core).await?).await?,
+    };
     let mut user = User { piped: None };
     if !stdin().is_terminal() {
         let methods = core.login_methods(&provider);
-        // A method with nothing to ask must not wait for a pipe to close.
-        let asks = methods
+        let chosen = methods
             .iter()
-            .find(|known| method.as_ref() == Some(&known.id))
-            .is_none_or(|chosen| !chosen.prompts.is_empty());
-        let piped = if asks { terminal::piped().await? } else { String::new() };
-        let lines: Vec<_> = piped.lines().map(str::trim).filter(|line| !line.is_empty()).map(String::from).collect();
-        // One piped line is a key. Otherwise the first method runs, and the lines answer its prompts.
-        method = method.or_else(|| {
-            if lines.len() == 1 { methods.last() } else { methods.first() }.map(|method| method.id.clone())
-        });
-        user.piped = asks.then(|| Mutex::new(lines.into_iter()));
+            .find(|known| method.as_ref() == Some(&known.id));
+        // A method with nothing to ask must not wait for a pipe to close.
+        if chosen.is_none_or(|chosen| !chosen.prompts.is_empty()) {
+            let lines = piped_lines().await?;
+            // One piped line is a key. Otherwise the first method runs, and the lines answer its prompts.
+            let usual = if lines.len() == 1 {
+                methods.last()
+            } else {
+                methods.first()
+            };
+            method = method.or(usual.map(|usual| usual.id.clone()));
+            user.piped = Some(Mutex::new(lines.into_iter()));
+        }
     }
+
     core.login(&provider, method.as_deref(), &user).await?;
     if core.provider_info(&provider).await?.credential.as_deref() == Some("config") {
         say!("warning: config sets provider.{provider}.options.apiKey, which outranks this login");
@@ -82,48 +110,120 @@ async fn login(core: &Plugbay, provider: Option<String>, mut method: Option<Stri
     Ok(out!("Logged in to {provider}.")?)
 }
 
-async fn login_to_server(builder: &Builder, core: &Plugbay, url: &str, yes: bool) -> Result<()> {
+/// The best-known providers, and those with a login of their own.
+async fn suggestions(core: &Plugbay) -> Result<Vec<String>> {
+    let mut suggested = Vec::new();
+    for (rank, provider) in core.providers().await?.into_iter().enumerate() {
+        if rank < SUGGESTED || core.login_methods(&provider.id).len() > 1 {
+            suggested.push(provider.id);
+        }
+    }
+    Ok(suggested)
+}
+
+async fn piped_lines() -> Result<Vec<String>> {
+    let piped = terminal::piped().await?;
+    Ok(piped
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .map(String::from)
+        .collect())
+}
+
+async fn login_to_server(
+    builder: &Builder,
+    core: &Plugbay,
+    url: &str,
+    consent: Consent,
+) -> Result<()> {
     let server = core.well_known(url).await?;
-    say!("{} gets its token, as {}, by running:\n    {}", server.url, server.variable, json!(server.command));
-    terminal::confirm("Run it?", yes).await?;
+    say!(
+        "{} gets its token, as {}, by running:\n    {}",
+        server.url,
+        server.variable,
+        json!(server.command)
+    );
+    terminal::confirm("Run it?", consent).await?;
     core.login_well_known(&server).await?;
     let core = builder.clone().config_only().build().await?;
-    let waiting = core.layers().untrusted().iter().filter(|setting| setting.place.starts_with(&server.url));
+    let waiting = core
+        .layers()
+        .untrusted()
+        .iter()
+        .filter(|setting| setting.place.starts_with(&server.url));
     let waiting = config::describe(waiting);
     if !waiting.is_empty() {
         say!("Its config asks for your trust:\n{waiting}");
         // A yes to running the server's own command, given through a pipe, covers its config too.
-        if terminal::confirm("Trust these settings?", yes || !terminal::is_present()).await.is_ok() {
+        if terminal::confirm("Trust these settings?", consent.implied_without_terminal())
+            .await
+            .is_ok()
+        {
             core.trust_server(&server).await?;
         }
     }
     Ok(out!("Logged in to {}.", server.url)?)
 }
 
-async fn list(core: &Plugbay, json: bool) -> Result<()> {
-    let stored = core.stored_credentials()?;
-    let connected =
-        core.connected_providers().await?.into_iter().filter_map(|provider| Some((provider.id, provider.credential?)));
-    let mut rows: Vec<_> = connected
-        .filter(|(_, source)| source != "none needed" && source != "store")
-        .map(|(id, source)| (id, "api".to_owned(), source))
-        .collect();
-    for (id, kind) in stored {
-        let outranked = rows.iter().any(|(other, _, source)| *other == id && source == "config");
-        rows.push((id, kind, if outranked { "store (outranked by config)" } else { "store" }.into()));
-    }
-    if json {
-        return Ok(out!(
-            "{:#}",
-            rows.iter()
-                .map(|(id, kind, source)| json!({"provider": id, "type": kind, "source": source}))
-                .collect::<Value>()
-        )?);
+async fn list(core: &Plugbay, format: Format) -> Result<()> {
+    let rows = rows(core).await?;
+    if format == Format::Json {
+        let describe =
+            |row: &Row| json!({"provider": row.provider, "type": row.kind, "source": row.source});
+        return Ok(out!("{:#}", rows.iter().map(describe).collect::<Value>())?);
     }
     if rows.is_empty() {
         say!("There are no credentials. Add one with `plugbay auth login`.");
     }
-    Ok(rows.iter().try_for_each(|(id, kind, source)| out!("{id:<24} {kind:<10} {source}"))?)
+    for Row {
+        provider,
+        kind,
+        source,
+    } in rows
+    {
+        out!("{provider:<24} {kind:<10} {source}")?;
+    }
+    Ok(())
+}
+
+struct Row {
+    provider: String,
+    kind: String,
+    source: String,
+}
+
+async fn rows(core: &Plugbay) -> Result<Vec<Row>> {
+    let stored = core.stored_credentials()?;
+    let mut rows = Vec::new();
+    for provider in core.connected_providers().await? {
+        if let Some(source) = provider.credential
+            && source != "none needed"
+            && source != "store"
+        {
+            rows.push(Row {
+                provider: provider.id,
+                kind: "api".into(),
+                source,
+            });
+        }
+    }
+    for (provider, kind) in stored {
+        let is_outranked = rows
+            .iter()
+            .any(|row| row.provider == provider && row.source == "config");
+        let source = if is_outranked {
+            "store (outranked by config)"
+        } else {
+            "store"
+        };
+        rows.push(Row {
+            provider,
+            kind,
+            source: source.into(),
+        });
+    }
+    Ok(rows)
 }
 
 struct User {
@@ -134,25 +234,33 @@ struct User {
 #[async_trait]
 impl Prompter for User {
     async fn ask(&self, prompt: &LoginPrompt) -> plugbay_core::Result<String> {
-        let question =
-            if prompt.message.ends_with('?') { prompt.message.clone() } else { format!("{}:", prompt.message) };
+        let question = if prompt.message.ends_with('?') {
+            prompt.message.clone()
+        } else {
+            format!("{}:", prompt.message)
+        };
         match (&self.piped, prompt.kind) {
-            (Some(lines), _) => lock(lines)
-                .next()
-                .ok_or_else(|| Error::new(ErrorKind::Auth, format!("nothing was piped in for {:?}", prompt.message))),
+            (Some(lines), _) => lock(lines).next().ok_or_else(|| {
+                Error::new(
+                    ErrorKind::Auth,
+                    format!("nothing was piped in for {:?}", prompt.message),
+                )
+            }),
             (None, PromptKind::Choice) => terminal::choose(&question, &prompt.choices).await,
-            (None, kind) => terminal::ask(&question, kind == PromptKind::Secret).await,
+            (None, PromptKind::Secret) => terminal::ask_secret(&question).await,
+            (None, _) => terminal::ask(&question).await,
         }
     }
 
     async fn show(&self, url: &str, code: Option<&str>) {
-        say!("Open {url}{}", code.map(|code| format!(" and enter the code {code}")).unwrap_or_default());
-        let opener = if cfg!(target_os = "macos") {
-            Some("open")
-        } else {
-            std::env::var_os("DISPLAY").or(std::env::var_os("WAYLAND_DISPLAY")).map(|_| "xdg-open")
-        };
-        if let Some(opener) = opener.filter(|_| code.is_none() && terminal::is_present()) {
+        if let Some(code) = code {
+            say!("Open {url} and enter the code {code}");
+            return;
+        }
+        say!("Open {url}");
+        if terminal::is_present()
+            && let Some(opener) = browser_opener()
+        {
             let _ = std::process::Command::new(opener)
                 .arg(url)
                 .stdin(Stdio::null())
@@ -161,4 +269,14 @@ impl Prompter for User {
                 .spawn();
         }
     }
+}
+
+fn browser_opener() -> Option<&'static str> {
+    if cfg!(target_os = "macos") {
+        return Some("open");
+    }
+    let has_desktop = ["DISPLAY", "WAYLAND_DISPLAY"]
+        .iter()
+        .any(|name| std::env::var_os(name).is_some());
+    has_desktop.then_some("xdg-open")
 }

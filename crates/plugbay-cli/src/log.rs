@@ -5,28 +5,52 @@ use std::fmt::Write as _;
 use std::io::Write;
 use std::sync::Mutex;
 
+use plugbay_config::secrets::scrub;
 use plugbay_core::EXPLAIN;
-use plugbay_core::internal::{lock, scrub};
+use plugbay_types::sync::lock;
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
 
-/// `PLUGBAY_LOG` sets the level. `quiet` is for a command that reports the warnings itself.
-pub(crate) fn start(json: bool, explain: bool, quiet: bool) {
-    let level = std::env::var("PLUGBAY_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(if quiet {
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Style {
+    Plain,
+    /// Also the reasons for each choice.
+    Explaining,
+    /// For a command that reports the warnings itself.
+    Quiet,
+    /// JSON lines.
+    Server,
+}
+
+/// `PLUGBAY_LOG` sets the level.
+pub(crate) fn start(style: Style) {
+    let usual = if style == Style::Quiet {
         Level::ERROR
     } else {
         Level::INFO
-    });
+    };
+    let level = std::env::var("PLUGBAY_LOG")
+        .ok()
+        .and_then(|level| level.parse().ok())
+        .unwrap_or(usual);
     // Other crates' logs are never shown: at their lowest levels they print headers and bodies.
     let ours = filter_fn(move |event| {
-        event.target().starts_with("plugbay") && (*event.level() <= level || (explain && event.target() == EXPLAIN))
+        let is_asked_for = style == Style::Explaining && event.target() == EXPLAIN;
+        is_asked_for || (event.target().starts_with("plugbay") && *event.level() <= level)
     });
     let registry = tracing_subscriber::registry().with(ours);
-    if json {
-        registry.with(tracing_subscriber::fmt::layer().json().flatten_event(true).with_writer(|| Scrubbed)).init();
+    if style == Style::Server {
+        registry
+            .with(
+                tracing_subscriber::fmt::layer()
+                    .json()
+                    .flatten_event(true)
+                    .with_writer(|| Scrubbed),
+            )
+            .init();
     } else {
         registry.with(Plain::default()).init();
     }
@@ -36,7 +60,9 @@ struct Scrubbed;
 
 impl Write for Scrubbed {
     fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
-        std::io::stderr().write_all(scrub(&String::from_utf8_lossy(line)).as_bytes()).map(|()| line.len())
+        std::io::stderr()
+            .write_all(scrub(&String::from_utf8_lossy(line)).as_bytes())
+            .map(|()| line.len())
     }
 
     fn flush(&mut self) -> std::io::Result<()> {

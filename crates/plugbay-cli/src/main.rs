@@ -14,11 +14,13 @@ mod args;
 mod auth;
 mod config;
 mod doctor;
+mod failure;
 mod log;
 mod models;
 mod plugin;
 mod run;
 mod scaffold;
+mod serve;
 mod session;
 mod terminal;
 
@@ -28,10 +30,8 @@ use std::process::Stdio;
 use anyhow::Result;
 use args::{Cli, Command, Format};
 use clap::{CommandFactory, Parser};
-use plugbay_core::internal::json;
-use plugbay_core::{Builder, Error, ErrorKind, Plugbay};
-use plugbay_server::{Options, Server};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use plugbay_core::{Builder, Plugbay};
+use terminal::Consent;
 
 /// With glibc's allocator, a server that holds many streams keeps growing as its heap fragments.
 #[global_allocator]
@@ -39,74 +39,96 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let cli = Cli::parse();
-    let serving = matches!(cli.command, Command::Serve(_));
-    log::start(
-        serving,
-        matches!(&cli.command, Command::Run(run) if run.explain),
-        matches!(cli.command, Command::Doctor { .. }),
-    );
-    let reports_json = cli.format == Format::Json && matches!(cli.command, Command::Run(_));
-    // One command has no use for worker threads, and starts sooner without them.
-    let mut builder = if serving {
-        tokio::runtime::Builder::new_multi_thread()
-    } else {
-        tokio::runtime::Builder::new_current_thread()
-    };
-    let outcome = builder.enable_all().build().map_err(Into::into).and_then(|runtime| {
-        let outcome = runtime.block_on(dispatch(cli));
-        // A thread may be waiting for input that will never come.
-        runtime.shutdown_background();
-        outcome
+    log::start(match &cli.command {
+        Command::Serve(_) => log::Style::Server,
+        Command::Doctor { .. } => log::Style::Quiet,
+        Command::Run(run) if run.explain => log::Style::Explaining,
+        _ => log::Style::Plain,
     });
-    std::process::exit(outcome.map_or_else(|error| report(&error, reports_json), |()| 0));
-}
-
-async fn dispatch(cli: Cli) -> Result<()> {
-    let builder = cli.plugin.iter().fold(Plugbay::builder(), Builder::plugin_path);
-    let (json, brief) = (cli.format == Format::Json, builder.clone().on_stale_catalog(refresh_elsewhere));
-    let command = async {
-        match cli.command {
-            Command::Run(run) => run::run(brief, run, json).await,
-            Command::Models(models) => {
-                models::list(if models.refresh { builder.on_stale_catalog(|| {}) } else { brief }, models, json).await
-            }
-            Command::Auth(auth) => auth::run(brief, auth, json).await,
-            Command::Plugin(plugin) => plugin::run(brief, plugin, json).await,
-            Command::Session(session) => session::run(brief, session, json).await,
-            Command::Agent(_) => session::agents(&brief.build().await?, json),
-            Command::Mcp(_) => session::mcp(brief, json).await,
-            Command::Config { schema: true } => Ok(out!("{:#}", plugbay_core::config::schema())?),
-            Command::Config { schema: false } => config::show(&brief.build().await?, json),
-            Command::Trust { yes } => config::trust(&builder.config_only().build().await?, yes).await,
-            Command::Doctor { verbose } => doctor::run(brief, verbose, json).await,
-            Command::Serve(serve) => self::serve(builder, serve).await,
-            Command::RefreshCatalog => Ok(builder.config_only().build().await?.refresh_catalog().await.map(drop)?),
-            Command::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(shell, &mut Cli::command(), "plugbay", &mut script);
-                Ok(out!("{}", String::from_utf8_lossy(&script))?)
-            }
-        }
+    // Only `run` has a stream of JSON lines for a failure to end.
+    let failure_format = match cli.command {
+        Command::Run(_) => cli.format,
+        _ => Format::Text,
     };
-    terminal::interruptible(Box::pin(command)).await
+    std::process::exit(match execute(cli) {
+        Ok(()) => 0,
+        Err(error) => failure::report(&error, failure_format),
+    });
 }
 
-async fn serve(builder: Builder, serve: args::Serve) -> Result<()> {
-    // Each open stream holds two sockets, and the usual soft limit is 1024.
-    let most = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: most.or(Some(10_240)), maximum: most });
-    let mut options = Options::default();
-    (options.hostname, options.port, options.cors, options.gateway_only) =
-        (serve.hostname, serve.port, serve.cors, serve.gateway_only);
-    let server = Server::bind(builder, options).await?;
-    let stop = terminal::take_interrupts();
-    out!("plugbay server listening on http://{}", server.address())?;
-    Ok(server.run(stop.next()).await?)
+fn execute(cli: Cli) -> Result<()> {
+    // One command has no use for worker threads, and starts sooner without them.
+    let mut builder = match cli.command {
+        Command::Serve(_) => tokio::runtime::Builder::new_multi_thread(),
+        _ => tokio::runtime::Builder::new_current_thread(),
+    };
+    let runtime = builder.enable_all().build()?;
+    let outcome = runtime.block_on(terminal::interruptible(Box::pin(dispatch(cli))));
+    // A thread may be waiting for input that will never come.
+    runtime.shutdown_background();
+    outcome
+}
+
+async fn dispatch(
+    Cli {
+        command,
+        plugin,
+        format,
+    }: Cli,
+) -> Result<()> {
+    let builder = plugin.iter().fold(Plugbay::builder(), Builder::plugin_path);
+    let brief = builder.clone().on_stale_catalog(refresh_elsewhere);
+    match command {
+        Command::Run(run) => run::run(brief, run, format).await,
+        Command::Models(models) if models.refresh => {
+            models::list(builder.on_stale_catalog(|| {}), models, format).await
+        }
+        Command::Models(models) => models::list(brief, models, format).await,
+        Command::Auth(auth) => auth::run(brief, auth, format).await,
+        Command::Plugin(plugin) => plugin::run(brief, plugin, format).await,
+        Command::Session(session) => session::run(brief, session, format).await,
+        Command::Agent(_) => session::agents(&brief.build().await?, format),
+        Command::Mcp(_) => session::mcp(brief, format).await,
+        Command::Config { schema: true } => Ok(out!("{:#}", plugbay_core::config::schema())?),
+        Command::Config { schema: false } => config::show(&brief.build().await?, format),
+        Command::Trust { yes } => {
+            config::trust(
+                &builder.config_only().build().await?,
+                Consent::from_flag(yes),
+            )
+            .await
+        }
+        Command::Doctor { verbose } => {
+            let detail = if verbose {
+                doctor::Detail::Chains
+            } else {
+                doctor::Detail::Brief
+            };
+            doctor::run(brief, detail, format).await
+        }
+        Command::Serve(serve) => serve::run(builder, serve).await,
+        Command::RefreshCatalog => {
+            builder
+                .config_only()
+                .build()
+                .await?
+                .refresh_catalog()
+                .await?;
+            Ok(())
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "plugbay", &mut script);
+            Ok(out!("{}", String::from_utf8_lossy(&script))?)
+        }
+    }
 }
 
 /// Hands the refresh to a process of its own, since this one may be over in milliseconds.
 fn refresh_elsewhere() {
-    let Ok(program) = std::env::current_exe() else { return };
+    let Ok(program) = std::env::current_exe() else {
+        return;
+    };
     let mut command = std::process::Command::new(program);
     let _ = command
         .arg("refresh-catalog")
@@ -116,34 +138,3 @@ fn refresh_elsewhere() {
         .process_group(0)
         .spawn();
 }
-
-/// Prints a failure and gives the exit code.
-fn report(error: &anyhow::Error, as_json: bool) -> i32 {
-    if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
-        return 0;
-    }
-    let usage = error.downcast_ref::<Usage>();
-    let error = error.downcast_ref::<Error>().cloned().unwrap_or_else(|| Error::config(format!("{error:#}")));
-    if as_json {
-        let mut line = serde_json::json!({"type": "error"});
-        json::entries(&json::to_value(&error)).for_each(|(name, value)| line[name] = value.clone());
-        let _ = out!("{line}");
-    }
-    if error.kind == ErrorKind::Aborted {
-        return 130;
-    }
-    say!("error: {error}");
-    if usage.is_some() { 2 } else { 1 }
-}
-
-/// A mistake in how the command was called.
-#[derive(Debug)]
-struct Usage(&'static str);
-
-impl std::fmt::Display for Usage {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(self.0)
-    }
-}
-
-impl std::error::Error for Usage {}

@@ -1,99 +1,146 @@
 //! `plugbay plugin`.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result};
-use plugbay_core::internal::Candidate;
-use plugbay_core::internal::{files, json, text};
+use plugbay_config::files;
 use plugbay_core::plugin::{Grants, Hook};
 use plugbay_core::{Builder, Plugbay, PluginInfo};
+use plugbay_install::{Candidate, Installer, Scope};
+use plugbay_types::{json, text};
 use serde_json::Value;
 
-use crate::args::Plugin;
-use crate::{scaffold, terminal};
+use crate::args::{Format, Plugin};
+use crate::scaffold;
+use crate::terminal::{self, Consent};
 
-pub(crate) async fn run(builder: Builder, command: Plugin, json: bool) -> Result<()> {
+pub(crate) async fn run(builder: Builder, command: Plugin, format: Format) -> Result<()> {
     // All but `list` must work while some plugin is broken, since they are how it gets mended.
     let core = async || builder.clone().config_only().build().await;
     match command {
         Plugin::New { name, lang, hook } => scaffold::create(&name, lang, hook),
-        Plugin::List => list(&builder.build().await?.plugins(), json),
-        Plugin::Inspect { name } => inspect(&core().await?.inspect_plugin(&name).await?, json),
-        Plugin::Call { name, hook, input, options } => {
-            let input = match input {
-                Some(path) if path.as_os_str() == "-" => terminal::piped().await?,
-                Some(path) => {
-                    files::read_text(&path)?.with_context(|| format!("there is no file {}", path.display()))?
-                }
-                None => "{}".into(),
-            };
-            let input = serde_json::from_str(&input).context("the input is not JSON")?;
-            let options = options
-                .map_or(Ok(Value::Null), |options| serde_json::from_str(&options))
+        Plugin::List => list(&builder.build().await?.plugins(), format),
+        Plugin::Inspect { name } => inspect(&core().await?.inspect_plugin(&name).await?, format),
+        Plugin::Call {
+            name,
+            hook,
+            input,
+            options,
+        } => {
+            let input = read_input(input).await?;
+            let options = serde_json::from_str(options.as_deref().unwrap_or("null"))
                 .context("--options is not JSON")?;
-            Ok(out!("{:#}", core().await?.call_hook(&name, hook, input, options).await?)?)
+            let changes = core().await?.call_hook(&name, hook, input, options).await?;
+            Ok(out!("{changes:#}")?)
         }
-        Plugin::Add { source, global, yes } => {
+        Plugin::Add {
+            source,
+            global,
+            yes,
+        } => {
             let core = core().await?;
-            install(&core, core.fetch_plugin(&source, global).await?, yes).await
+            let scope = if global {
+                Scope::Global
+            } else {
+                Scope::Project
+            };
+            let candidate = installer(&core).fetch(&source, scope).await?;
+            install(&core, candidate, Consent::from_flag(yes)).await
         }
         Plugin::Update { name, yes } => {
-            let core = core().await?;
-            let updates = core.plugin_updates(name.as_deref()).await?;
-            if updates.is_empty() {
-                out!("Every pinned plugin is up to date.")?;
-            }
-            for update in updates {
-                let asks_no_more = update.new_grants.is_empty() && update.new_hooks.is_empty();
-                install(&core, update, yes || asks_no_more).await?;
+            update(&core().await?, name.as_deref(), Consent::from_flag(yes)).await
+        }
+        Plugin::Remove { name } => {
+            for file in installer(&core().await?).remove(&name)? {
+                out!("Removed {name} from {}.", file.display())?;
             }
             Ok(())
         }
-        Plugin::Remove { name } => Ok(core()
-            .await?
-            .remove_plugin(&name)?
-            .iter()
-            .try_for_each(|file| out!("Removed {name} from {}.", file.display()))?),
     }
 }
 
-async fn install(core: &Plugbay, candidate: Candidate, yes: bool) -> Result<()> {
-    let (manifest, file) = (&candidate.manifest, candidate.file.display().to_string());
-    let (name, more) =
-        (format!("{} {}", manifest.name, manifest.version), if candidate.replaces.is_some() { "new " } else { "" });
-    say!("{name}  {}\n  sha256: {}", manifest.description, candidate.sha256);
-    say!("  {more}hooks: {}\n  {more}grants asked for: {}", hooks(&candidate.new_hooks), grants(&candidate.new_grants));
-    if candidate
-        .new_hooks
-        .iter()
-        .any(|hook| hook.name().starts_with("chat.") || hook.name().starts_with("tool") || *hook == Hook::Event)
-    {
+fn installer(core: &Plugbay) -> Installer<'_> {
+    Installer::new(core.environment(), core.layers(), core.http())
+}
+
+async fn read_input(path: Option<PathBuf>) -> Result<Value> {
+    let text = match path {
+        Some(path) if path.as_os_str() == "-" => terminal::piped().await?,
+        Some(path) => files::read_text(&path)?
+            .with_context(|| format!("there is no file {}", path.display()))?,
+        None => "{}".into(),
+    };
+    serde_json::from_str(&text).context("the input is not JSON")
+}
+
+async fn update(core: &Plugbay, name: Option<&str>, consent: Consent) -> Result<()> {
+    let updates = installer(core).updates(name).await?;
+    if updates.is_empty() {
+        out!("Every pinned plugin is up to date.")?;
+    }
+    for update in updates {
+        let asks_no_more = update.new_grants.is_empty() && update.new_hooks.is_empty();
+        let consent = if asks_no_more {
+            Consent::Given
+        } else {
+            consent
+        };
+        install(core, update, consent).await?;
+    }
+    Ok(())
+}
+
+async fn install(core: &Plugbay, candidate: Candidate, consent: Consent) -> Result<()> {
+    let name = format!("{} {}", candidate.manifest.name, candidate.manifest.version);
+    let file = candidate.file.display().to_string();
+    say!("{name}  {}", candidate.manifest.description);
+    show_powers(&candidate);
+    terminal::confirm(&format!("List it in {file}, with those grants?"), consent).await?;
+    installer(core).install(candidate).await?;
+    Ok(out!("Pinned {name} in {file}.")?)
+}
+
+fn show_powers(candidate: &Candidate) {
+    let new = if candidate.replaces.is_some() {
+        "new "
+    } else {
+        ""
+    };
+    say!("  sha256: {}", candidate.sha256);
+    say!("  {new}hooks: {}", hooks(&candidate.new_hooks));
+    say!("  {new}grants asked for: {}", grants(&candidate.new_grants));
+
+    let sees_conversations = |hook: &Hook| {
+        hook.name().starts_with("chat.") || hook.name().starts_with("tool") || *hook == Hook::Event
+    };
+    if candidate.new_hooks.iter().any(sees_conversations) {
         say!("  These hooks see your conversations, and can steer the model.");
     }
     if json::to_string(&candidate.new_grants).contains("\"*\"") {
         say!("  \"*\" means any. You can narrow it afterwards, under \"allow\".");
     }
-    terminal::confirm(&format!("List it in {file}, with those grants?"), yes).await?;
-    core.install_plugin(candidate).await?;
-    Ok(out!("Pinned {name} in {file}.")?)
 }
 
-fn list(plugins: &[PluginInfo], json: bool) -> Result<()> {
-    if json {
+fn list(plugins: &[PluginInfo], format: Format) -> Result<()> {
+    if format == Format::Json {
         return Ok(out!("{}", serde_json::to_string_pretty(plugins)?)?);
     }
-    let row = |plugin: &PluginInfo| {
+    for PluginInfo {
+        manifest, source, ..
+    } in plugins
+    {
         out!(
-            "{:<16} {:<8} {:<24} {}",
-            plugin.manifest.name,
-            plugin.manifest.version,
-            plugin.source,
-            hooks(&plugin.manifest.hooks)
-        )
-    };
-    Ok(plugins.iter().try_for_each(row)?)
+            "{:<16} {:<8} {source:<24} {}",
+            manifest.name,
+            manifest.version,
+            hooks(&manifest.hooks)
+        )?;
+    }
+    Ok(())
 }
 
-fn inspect(plugin: &PluginInfo, json: bool) -> Result<()> {
-    if json {
+fn inspect(plugin: &PluginInfo, format: Format) -> Result<()> {
+    if format == Format::Json {
         return Ok(out!("{}", serde_json::to_string_pretty(plugin)?)?);
     }
     let manifest = &plugin.manifest;
@@ -103,21 +150,41 @@ fn inspect(plugin: &PluginInfo, json: bool) -> Result<()> {
         ("about", manifest.description.clone()),
         ("sha256", plugin.sha256.clone().unwrap_or_default()),
         ("hooks", hooks(&manifest.hooks)),
-        ("tools", manifest.tools.iter().map(|defined| defined.tool.name.as_str()).collect::<Vec<_>>().join(", ")),
+        (
+            "tools",
+            manifest
+                .tools
+                .iter()
+                .map(|defined| defined.tool.name.as_str())
+                .collect::<Vec<_>>()
+                .join(", "),
+        ),
         ("protocols", manifest.protocols.join(", ")),
         ("asks for", grants(&manifest.wants)),
         ("granted", grants(&plugin.grants)),
     ];
-    Ok(facts
-        .iter()
-        .filter(|(_, fact)| !fact.is_empty())
-        .try_for_each(|(name, fact)| out!("{name:<10} {}", text::printable(fact)))?)
+    for (name, fact) in facts.iter().filter(|(_, fact)| !fact.is_empty()) {
+        out!("{name:<10} {}", text::printable(fact))?;
+    }
+    Ok(())
 }
 
 fn hooks(hooks: &[Hook]) -> String {
-    if hooks.is_empty() { "none".into() } else { hooks.iter().map(|hook| hook.name()).collect::<Vec<_>>().join(", ") }
+    if hooks.is_empty() {
+        "none".into()
+    } else {
+        hooks
+            .iter()
+            .map(|hook| hook.name())
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
 }
 
 fn grants(grants: &Grants) -> String {
-    if grants.is_empty() { "nothing".into() } else { json::to_string(grants) }
+    if grants.is_empty() {
+        "nothing".into()
+    } else {
+        json::to_string(grants)
+    }
 }

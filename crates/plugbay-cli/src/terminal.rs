@@ -4,8 +4,10 @@ use std::io::{IsTerminal, Read, Write, stderr, stdin};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use plugbay_core::internal::{lock, scrub, text};
+use plugbay_config::secrets::scrub;
 use plugbay_core::{Error, ErrorKind, Result};
+use plugbay_types::sync::lock;
+use plugbay_types::text;
 use rustix::termios::{LocalModes, OptionalActions, Termios, tcgetattr, tcsetattr};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Notify;
@@ -27,8 +29,11 @@ pub(crate) fn say(line: &str) {
 }
 
 /// Runs a command until Ctrl-C or SIGTERM, unless it has taken those for itself.
-pub(crate) async fn interruptible(mut command: impl Future<Output = anyhow::Result<()>> + Unpin) -> anyhow::Result<()> {
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+pub(crate) async fn interruptible(
+    mut command: impl Future<Output = anyhow::Result<()>> + Unpin,
+) -> anyhow::Result<()> {
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     loop {
         tokio::select! {
             outcome = &mut command => return outcome,
@@ -80,25 +85,37 @@ pub(crate) async fn blocking<T: Send + 'static>(
 /// All of stdin, as text.
 pub(crate) async fn piped() -> Result<String> {
     let mut bytes = Vec::new();
-    let bytes = blocking(move || stdin().take(MAX_INPUT + 1).read_to_end(&mut bytes).map(|_| bytes)).await?;
+    let bytes = blocking(move || {
+        stdin()
+            .take(MAX_INPUT + 1)
+            .read_to_end(&mut bytes)
+            .map(|_| bytes)
+    })
+    .await?;
     if bytes.len() as u64 > MAX_INPUT {
         return Err(Error::bad_request("the piped input is larger than 20 MiB"));
     }
     text::decode(&bytes).ok_or_else(|| {
-        Error::bad_request("the piped input is neither UTF-8 nor UTF-16").hint("attach an image or a PDF with -f")
+        Error::bad_request("the piped input is neither UTF-8 nor UTF-16")
+            .hint("attach an image or a PDF with -f")
     })
 }
 
-pub(crate) async fn ask(question: &str, secret: bool) -> Result<String> {
-    if let Some(mut modes) = tcgetattr(stdin()).ok().filter(|_| secret) {
+pub(crate) async fn ask(question: &str) -> Result<String> {
+    let _ = write!(stderr(), "{} ", text::printable(question));
+    let line = blocking(|| stdin().lines().next().transpose()).await?;
+    Ok(line.ok_or_else(interrupted)?.trim().into())
+}
+
+pub(crate) async fn ask_secret(question: &str) -> Result<String> {
+    if let Ok(mut modes) = tcgetattr(stdin()) {
         *lock(&SAVED_MODES) = Some(modes.clone());
         modes.local_modes = (modes.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
         let _ = tcsetattr(stdin(), OptionalActions::Now, &modes);
     }
-    let _ = write!(stderr(), "{} ", text::printable(question));
-    let line = blocking(|| stdin().lines().next().transpose()).await;
+    let answer = ask(question).await;
     restore_echo();
-    Ok(line?.ok_or_else(interrupted)?.trim().into())
+    answer
 }
 
 fn restore_echo() {
@@ -109,19 +126,47 @@ fn restore_echo() {
 
 /// Lists choices, and takes a number or any text.
 pub(crate) async fn choose(question: &str, choices: &[String]) -> Result<String> {
-    choices.iter().zip(1..).for_each(|(choice, number)| say!("  {number}. {choice}"));
-    let answer = ask(question, false).await?;
-    Ok(answer.parse::<usize>().ok().and_then(|number| choices.get(number.checked_sub(1)?)).cloned().unwrap_or(answer))
+    for (number, choice) in (1..).zip(choices) {
+        say!("  {number}. {choice}");
+    }
+    let answer = ask(question).await?;
+    let index = answer
+        .parse::<usize>()
+        .ok()
+        .and_then(|number| number.checked_sub(1));
+    Ok(index
+        .and_then(|index| choices.get(index))
+        .cloned()
+        .unwrap_or(answer))
+}
+
+/// Whether the user has agreed already.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Consent {
+    Given,
+    Needed,
+}
+
+impl Consent {
+    pub(crate) fn from_flag(yes: bool) -> Self {
+        if yes { Self::Given } else { Self::Needed }
+    }
+
+    /// For a command that is itself the user's yes when there is no terminal.
+    pub(crate) fn implied_without_terminal(self) -> Self {
+        if is_present() { self } else { Self::Given }
+    }
 }
 
 /// Goes on only with the user's yes, given by flag, at the terminal or through a pipe.
-pub(crate) async fn confirm(question: &str, yes: bool) -> Result<()> {
-    if yes
-        || ask(&format!("{question} [y/N]"), false)
-            .await
-            .is_ok_and(|answer| ["y", "yes"].contains(&&*answer.to_lowercase()))
-    {
+pub(crate) async fn confirm(question: &str, consent: Consent) -> Result<()> {
+    if consent == Consent::Given {
         return Ok(());
     }
-    Err(Error::config("not confirmed, so nothing was changed").hint("to agree without a terminal, pass --yes"))
+    let answer = ask(&format!("{question} [y/N]")).await.unwrap_or_default();
+    match answer.to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(Error::config("not confirmed, so nothing was changed")
+            .hint("to agree without a terminal, pass --yes")),
+    }
 }

@@ -1,83 +1,124 @@
-//! Keeps the catalog and remote config fresh, without ever delaying a command.
+//! Downloads the catalog and remote config again, and knows when that is due.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use plugbay_types::Result;
-use plugbay_types::internal::lock;
+use plugbay_config::remote::{self, ServerLogin};
+use plugbay_config::{Environment, files};
+use plugbay_types::sync::lock;
+use plugbay_types::{Error, Result, text};
+use serde_json::Value;
 
 use crate::catalog::{self, Catalog};
-use crate::config::remote;
-use crate::provider::Registry;
-use crate::{Plugbay, auth};
+use crate::credentials::{self, Store};
+use crate::http::{self, Http};
 
 const MAX_AGE: Duration = Duration::from_secs(3600);
 /// So that a machine that is offline does not try on every command.
 const BETWEEN_ATTEMPTS: Duration = Duration::from_secs(300);
+const SERVER_PATIENCE: Duration = Duration::from_secs(15);
 
-fn is_older(path: &Path, age: Duration) -> bool {
-    path.metadata()
-        .and_then(|found| found.modified())
-        .map_or(true, |at| at.elapsed().map_or(true, |elapsed| elapsed > age))
+pub(crate) struct Refresher {
+    environment: Environment,
+    http: Arc<Http>,
+    credentials: Arc<Store>,
+    last_early_attempt: Mutex<Option<Instant>>,
 }
 
-impl Plugbay {
-    /// Downloads the catalog, and the config of each server that the user has logged in to.
-    /// Says whether the catalog was replaced, which it is not where fetching is turned off.
-    pub async fn refresh_catalog(&self) -> Result<bool> {
-        let stored = self.credentials().all().unwrap_or_default();
-        for (url, ..) in auth::servers(&stored) {
-            if let Err(error) = remote::fetch(self.http(), url)
-                .await
-                .and_then(|document| remote::keep(self.environment(), url, &document))
-            {
-                tracing::warn!("kept the earlier config of {url}: {error}");
-            }
+impl Refresher {
+    pub(crate) fn new(environment: Environment, http: Arc<Http>, credentials: Arc<Store>) -> Self {
+        Self {
+            environment,
+            http,
+            credentials,
+            last_early_attempt: Mutex::default(),
         }
-        let fresh = Catalog::fetch(self.environment(), self.http()).await?;
-        Ok(fresh.map(|catalog| *lock(&self.0.registry) = Registry::new(catalog)).is_some())
     }
 
-    /// Starts a refresh in the background if anything is an hour old.
-    pub(crate) fn refresh_if_stale(&self) {
-        let environment = self.environment();
-        let stored = self.credentials().all().unwrap_or_default();
-        let remotes = auth::servers(&stored).filter_map(|(url, ..)| remote::path(environment, url));
-        let mut kept = remotes.chain(catalog::cache_path(environment).filter(|_| catalog::fetches(environment)));
-        let Some(stale) = kept.find(|path| is_older(path, MAX_AGE)) else { return };
-        let attempt = stale.with_extension("attempt");
-        let claim = || {
-            attempt.parent().is_some_and(|folder| crate::files::make_private(folder).is_ok())
-                && std::fs::write(&attempt, "\n").is_ok()
+    /// Renews each server's kept config, and gives the new catalog unless fetching it is turned off.
+    pub(crate) async fn download(&self) -> Result<Option<Catalog>> {
+        for server in self.servers() {
+            if let Err(error) = self.renew(&server.url).await {
+                tracing::warn!("kept the earlier config of {}: {error}", server.url);
+            }
+        }
+        Catalog::fetch(&self.environment, &self.http).await
+    }
+
+    /// Whether something is an hour old, and no other process has just tried. The caller must then refresh.
+    pub(crate) fn claim_stale(&self) -> bool {
+        let Some(stale) = self
+            .kept_files()
+            .into_iter()
+            .find(|path| is_older(path, MAX_AGE))
+        else {
+            return false;
         };
-        if !is_older(&attempt, BETWEEN_ATTEMPTS) || !claim() {
-            return;
-        }
-        match &self.0.refresher {
-            Some(refresher) => refresher(),
-            None => {
-                let core = self.clone();
-                tokio::spawn(async move {
-                    core.refresh_catalog()
-                        .await
-                        .inspect_err(|error| tracing::debug!("cannot refresh the catalog: {error}"))
-                });
-            }
-        }
+        let attempt = stale.with_extension("attempt");
+        is_older(&attempt, BETWEEN_ATTEMPTS) && touch(&attempt).is_ok()
     }
 
-    /// One refresh, in case the model is newer than the catalog. Says whether there was one.
-    pub(crate) async fn refresh_for_unknown_model(&self) -> bool {
-        {
-            let mut last = lock(&self.0.refreshed_for_unknown);
-            if !catalog::fetches(self.environment()) || last.is_some_and(|at| at.elapsed() < BETWEEN_ATTEMPTS) {
-                return false;
-            }
-            *last = Some(Instant::now());
+    /// Whether the catalog may be refreshed before it is stale, in case a model is newer than it.
+    pub(crate) fn claim_early(&self) -> bool {
+        let mut last = lock(&self.last_early_attempt);
+        let just_tried = last.is_some_and(|at| at.elapsed() < BETWEEN_ATTEMPTS);
+        if just_tried || !catalog::fetches(&self.environment) {
+            return false;
         }
-        self.refresh_catalog()
-            .await
-            .inspect_err(|error| tracing::warn!("cannot refresh the catalog: {error}"))
-            .unwrap_or(false)
+        *last = Some(Instant::now());
+        true
     }
+
+    async fn renew(&self, url: &str) -> Result<()> {
+        let document = well_known_document(&self.http, url).await?;
+        remote::keep(&self.environment, url, &document)
+    }
+
+    fn servers(&self) -> Vec<ServerLogin> {
+        credentials::servers(&self.credentials.all().unwrap_or_default())
+    }
+
+    fn kept_files(&self) -> Vec<PathBuf> {
+        let mut paths = Vec::new();
+        for server in self.servers() {
+            paths.extend(remote::path(&self.environment, &server.url));
+        }
+        if catalog::fetches(&self.environment) {
+            paths.extend(catalog::cache_path(&self.environment));
+        }
+        paths
+    }
+}
+
+/// What an organisation's server publishes: how to log in, and its config.
+pub(crate) async fn well_known_document(http: &Http, url: &str) -> Result<Value> {
+    let address = format!("{url}/.well-known/opencode");
+    let body = http
+        .download(
+            http::get(&address)?,
+            files::MAX_TEXT as usize,
+            SERVER_PATIENCE,
+        )
+        .await?;
+    let text = text::decode(&body).unwrap_or_default();
+    match serde_json::from_str(&text) {
+        Ok(document @ Value::Object(_)) => Ok(document),
+        _ => Err(Error::config(format!("{address} is not a JSON object"))
+            .hint("check the URL with whoever runs the server")),
+    }
+}
+
+/// A file that is missing, or dated in the future, counts as old.
+fn is_older(path: &Path, age: Duration) -> bool {
+    let modified = path.metadata().and_then(|found| found.modified());
+    let elapsed = modified.ok().and_then(|at| at.elapsed().ok());
+    elapsed.is_none_or(|elapsed| elapsed > age)
+}
+
+fn touch(path: &Path) -> std::io::Result<()> {
+    if let Some(folder) = path.parent() {
+        files::make_private(folder)?;
+    }
+    std::fs::write(path, "\n")
 }

@@ -1,4 +1,4 @@
-//! The imports of `wit/`. Exports all have one shape, so `plugin.rs` calls them without bindings.
+//! The imports of `wit/`. Exports all have one shape, so `instance.rs` calls them without bindings.
 
 #![allow(unreachable_pub, missing_docs)]
 
@@ -49,5 +49,7 @@ pub fn interface(name: &str) -> String {
 
 #[test]
 fn the_version_is_the_packages() {
-    assert!(include_str!("../wit/plugin.wit").contains(&format!("package plugbay:plugin@{VERSION};")));
+    assert!(
+        include_str!("../wit/plugin.wit").contains(&format!("package plugbay:plugin@{VERSION};"))
+    );
 }

@@ -8,7 +8,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use plugbay_types::internal::json;
+use plugbay_types::json;
 use plugbay_types::plugin::Manifest;
 use wasmtime::component::Component;
 
@@ -21,32 +21,30 @@ pub(crate) struct Cache {
 
 impl Cache {
     pub(crate) fn new(folder: Option<PathBuf>) -> Self {
-        Self { folder, private: OnceLock::new() }
+        Self {
+            folder,
+            private: OnceLock::new(),
+        }
     }
 
     pub(crate) fn manifest(&self, digest: &str) -> Option<Manifest> {
         let bytes = std::fs::read(self.manifest_path(digest)?).ok()?;
         let (content, sum) = bytes.split_last_chunk()?;
-        (crc32fast::hash(content) == u32::from_le_bytes(*sum)).then(|| serde_json::from_slice(content).ok())?
+        if crc32fast::hash(content) != u32::from_le_bytes(*sum) {
+            return None;
+        }
+        serde_json::from_slice(content).ok()
     }
 
     pub(crate) fn keep_manifest(&self, digest: &str, manifest: &Manifest) {
-        keep(self.manifest_path(digest), json::to_string(manifest).as_bytes());
+        if let Some(path) = self.manifest_path(digest) {
+            keep(&path, json::to_string(manifest).as_bytes());
+        }
     }
 
     pub(crate) fn code(&self, runtime: &Runtime, digest: &str) -> Option<Component> {
         let path = self.code_path(runtime, digest)?;
-        let file = File::open(&path).ok()?;
-        let mut reader = BufReader::with_capacity(64 << 10, &file).take(file.metadata().ok()?.len().checked_sub(4)?);
-        let mut hasher = crc32fast::Hasher::new();
-        while let piece @ [_, ..] = reader.fill_buf().ok()? {
-            let length = piece.len();
-            hasher.update(piece);
-            reader.consume(length);
-        }
-        let mut sum = [0; 4];
-        reader.into_inner().read_exact(&mut sum).ok()?;
-        if hasher.finalize() != u32::from_le_bytes(sum) {
+        if !checksum_holds(&path).unwrap_or(false) {
             return None;
         }
         // SAFETY: an engine like this one wrote the file, into a folder that only this user can write;
@@ -57,27 +55,37 @@ impl Cache {
 
     pub(crate) fn keep_code(&self, runtime: &Runtime, digest: &str, component: &Component) {
         if let (Some(path), Ok(code)) = (self.code_path(runtime, digest), component.serialize()) {
-            keep(Some(path), &code);
+            keep(&path, &code);
         }
     }
 
     fn manifest_path(&self, digest: &str) -> Option<PathBuf> {
-        Some(self.folder()?.join(format!("{digest}-{}.manifest", env!("CARGO_PKG_VERSION"))))
+        Some(
+            self.folder()?
+                .join(format!("{digest}-{}.manifest", env!("CARGO_PKG_VERSION"))),
+        )
     }
 
     fn code_path(&self, runtime: &Runtime, digest: &str) -> Option<PathBuf> {
-        Some(self.folder()?.join(format!("{digest}-{:016x}.cwasm", runtime.fingerprint)))
+        Some(
+            self.folder()?
+                .join(format!("{digest}-{:016x}.cwasm", runtime.fingerprint)),
+        )
     }
 
     fn folder(&self) -> Option<&Path> {
-        self.folder.as_deref().filter(|folder| *self.private.get_or_init(|| make_private(folder)))
+        self.folder
+            .as_deref()
+            .filter(|folder| *self.private.get_or_init(|| make_private(folder)))
     }
 }
 
 /// Cached code runs unchecked, so a folder that others can write is not used.
 fn make_private(folder: &Path) -> bool {
     let _ = DirBuilder::new().recursive(true).mode(0o700).create(folder);
-    let Ok(found) = folder.metadata() else { return false };
+    let Ok(found) = folder.metadata() else {
+        return false;
+    };
     let private = found.uid() == rustix::process::geteuid().as_raw() && found.mode() & 0o022 == 0;
     if !private {
         tracing::warn!(
@@ -88,14 +96,30 @@ fn make_private(folder: &Path) -> bool {
     private
 }
 
+/// Reads in pieces, since compiled code can be large.
+fn checksum_holds(path: &Path) -> std::io::Result<bool> {
+    let file = File::open(path)?;
+    let mut sum = [0; 4];
+    let content_length = file.metadata()?.len().saturating_sub(sum.len() as u64);
+    let mut content = BufReader::with_capacity(64 << 10, &file).take(content_length);
+
+    let mut hasher = crc32fast::Hasher::new();
+    while let piece @ [_, ..] = content.fill_buf()? {
+        let length = piece.len();
+        hasher.update(piece);
+        content.consume(length);
+    }
+    content.into_inner().read_exact(&mut sum)?;
+    Ok(hasher.finalize() == u32::from_le_bytes(sum))
+}
+
 /// Writes `content` and its checksum. Of two processes that do so at once, either may win.
-fn keep(path: Option<PathBuf>, content: &[u8]) {
-    let Some(path) = path else { return };
+fn keep(path: &Path, content: &[u8]) {
     let write = || {
-        let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
+        let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
         file.write_all(content)?;
         file.write_all(&crc32fast::hash(content).to_le_bytes())?;
-        file.persist(&path).map_err(|failure| failure.error)
+        file.persist(path).map_err(|failure| failure.error)
     };
     if let Err(error) = write() {
         tracing::debug!("cannot cache {}: {error}", path.display());

@@ -41,12 +41,21 @@ pub(crate) struct Limiter {
 
 impl Limiter {
     pub(crate) fn new(cap: usize) -> Self {
-        Self { cap, bytes: 0, elements: 0 }
+        Self {
+            cap,
+            bytes: 0,
+            elements: 0,
+        }
     }
 }
 
 impl ResourceLimiter for Limiter {
-    fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
+    fn memory_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
         self.bytes = self.bytes.saturating_add(desired.saturating_sub(current));
         if self.bytes > self.cap {
             bail!(
@@ -57,8 +66,15 @@ impl ResourceLimiter for Limiter {
         Ok(true)
     }
 
-    fn table_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
-        self.elements = self.elements.saturating_add(desired.saturating_sub(current));
+    fn table_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.elements = self
+            .elements
+            .saturating_add(desired.saturating_sub(current));
         if self.elements > TABLE_ELEMENTS {
             bail!("grew its tables past {TABLE_ELEMENTS} elements");
         }

@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::sync::Arc;
 
+use plugbay_types::Result;
 use plugbay_types::plugin::{Grants, Hook};
-use plugbay_types::{Error, Result};
 use wasmtime::component::{Resource, ResourceTable};
 use wasmtime::{bail, format_err};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
@@ -14,7 +14,7 @@ use crate::capability::log::Log;
 use crate::capability::net::Net;
 use crate::capability::{env, fs};
 use crate::limits::{self, Limiter};
-use crate::{Sandbox, Services};
+use crate::sandbox::Sandbox;
 
 pub(crate) struct State {
     pub(crate) sandbox: Arc<Sandbox>,
@@ -44,7 +44,11 @@ impl State {
         let log = Log::new(name);
         let mut wasi = WasiCtx::builder();
         // Raw sockets would get past the `net` grant, so only HTTP is offered.
-        wasi.stdout(log.clone()).stderr(log.clone()).allow_tcp(false).allow_udp(false).allow_ip_name_lookup(false);
+        wasi.stdout(log.clone())
+            .stderr(log.clone())
+            .allow_tcp(false)
+            .allow_udp(false)
+            .allow_ip_name_lookup(false);
         env::expose(&mut wasi, &sandbox);
         fs::preopen(&mut wasi, &sandbox)?;
         let mut table = ResourceTable::new();
@@ -63,14 +67,23 @@ impl State {
 
     pub(crate) fn begin(&mut self, hook: Hook, subject: Box<dyn Any + Send>) -> u32 {
         let number = self.call.number + 1;
-        self.call = CallState { number, hook: Some(hook), subject: Some(subject), ..CallState::default() };
+        self.call = CallState {
+            number,
+            hook: Some(hook),
+            subject: Some(subject),
+            ..CallState::default()
+        };
         self.log.begin();
         number
     }
 
     /// What a handle stands for, while its call lasts.
     pub(crate) fn subject<T: Any>(&mut self, handle: &Resource<T>) -> wasmtime::Result<&mut T> {
-        let current = self.call.subject.as_mut().filter(|_| handle.rep() == self.call.number);
+        let current = self
+            .call
+            .subject
+            .as_mut()
+            .filter(|_| handle.rep() == self.call.number);
         current
             .and_then(|subject| subject.downcast_mut())
             .ok_or_else(|| format_err!("used a handle kept from an earlier call"))
@@ -83,13 +96,17 @@ impl State {
         hooks: &[Hook],
         bytes: usize,
     ) -> wasmtime::Result<&mut T> {
-        if let Some(right) = hooks.first().filter(|_| self.call.hook.is_none_or(|hook| !hooks.contains(&hook))) {
+        let is_allowed = self.call.hook.is_some_and(|hook| hooks.contains(&hook));
+        if !is_allowed && let Some(right) = hooks.first() {
             bail!("made a change that belongs in the {right} hook");
         }
         // Even an empty value takes room in the list that holds it.
         self.call.written += bytes + 64;
         if self.call.written > limits::TRANSFER {
-            bail!("handed the host more than {} MiB in one call", limits::TRANSFER >> 20);
+            bail!(
+                "handed the host more than {} MiB in one call",
+                limits::TRANSFER >> 20
+            );
         }
         self.subject(handle)
     }
@@ -99,20 +116,21 @@ impl State {
     }
 }
 
-impl Sandbox {
-    pub(crate) fn services(&self) -> Result<Arc<dyn Services>> {
-        self.services.clone().ok_or_else(|| Error::plugin("the host offers nothing outside the sandbox here"))
-    }
-}
-
 impl WasiView for State {
     fn ctx(&mut self) -> WasiCtxView<'_> {
-        WasiCtxView { ctx: &mut self.wasi, table: &mut self.table }
+        WasiCtxView {
+            ctx: &mut self.wasi,
+            table: &mut self.table,
+        }
     }
 }
 
 impl WasiHttpView for State {
     fn http(&mut self) -> WasiHttpCtxView<'_> {
-        WasiHttpCtxView { hooks: &mut self.net, table: &mut self.table, ctx: &mut self.http }
+        WasiHttpCtxView {
+            hooks: &mut self.net,
+            table: &mut self.table,
+            ctx: &mut self.http,
+        }
     }
 }

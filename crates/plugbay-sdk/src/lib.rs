@@ -18,29 +18,37 @@
 #[doc(hidden)]
 pub mod bindings;
 pub mod http;
+mod result;
 
 pub use bindings::plugbay::plugin::host;
 pub use bindings::plugbay::plugin::types::{
-    Chat, Command, Compaction, Exchange, Login, Notice, Permission, Route, Settings, Shell, ToolCall, ToolSpec,
+    Chat, Command, Compaction, Exchange, Login, Notice, Permission, Route, Settings, Shell,
+    ToolCall, ToolSpec,
 };
+pub use result::Result;
 pub use serde_json::{self, Value, json};
-
-/// What a hook returns. The text of an error is shown to the user.
-pub type Result<T = ()> = std::result::Result<T, String>;
 
 /// Parses JSON that the host handed over. What is absent or malformed is `null`.
 pub fn parse(json: impl Into<Option<String>>) -> Value {
-    json.into().and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default()
+    json.into()
+        .and_then(|json| serde_json::from_str(&json).ok())
+        .unwrap_or_default()
 }
 
 /// The string in JSON that the host handed over, unless it is absent or empty.
 pub fn string(json: impl Into<Option<String>>) -> Option<String> {
-    parse(json).as_str().filter(|text| !text.is_empty()).map(Into::into)
+    parse(json)
+        .as_str()
+        .filter(|text| !text.is_empty())
+        .map(Into::into)
 }
 
 /// A granted environment variable, unless it is blank.
 pub fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
+    std::env::var(name)
+        .ok()
+        .map(|value| value.trim().to_owned())
+        .filter(|value| !value.is_empty())
 }
 
 /// Exports a manifest and hooks: `plugin!(manifest: JSON, chat_params: function, …)`.

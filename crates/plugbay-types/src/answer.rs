@@ -3,7 +3,7 @@ use std::ops::AddAssign;
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::{Message, Part, Reasoning, Role, Signature, ToolCall};
+use crate::message::{Message, Part, Reasoning, Role, Signature, ToolCall};
 
 /// A piece of an answer as it streams.
 #[derive(Debug, Clone, PartialEq)]
@@ -60,7 +60,9 @@ pub struct Usage {
 impl Usage {
     /// All input, cached or not.
     pub fn prompt(&self) -> u64 {
-        self.input.saturating_add(self.cache_read).saturating_add(self.cache_write)
+        self.input
+            .saturating_add(self.cache_read)
+            .saturating_add(self.cache_write)
     }
 
     /// All output, reasoning included.
@@ -101,7 +103,11 @@ pub struct Summary {
 impl Summary {
     /// A summary that has no model or cost yet.
     pub fn new(finish: Finish, usage: Option<Usage>) -> Self {
-        Self { finish, usage, ..Self::default() }
+        Self {
+            finish,
+            usage,
+            ..Self::default()
+        }
     }
 }
 
@@ -120,13 +126,29 @@ impl Answer {
     pub fn push(&mut self, event: Event) {
         match (event, self.parts.last_mut()) {
             (Event::Text(more), Some(Part::Text { text }))
-            | (Event::Reasoning(more), Some(Part::Reasoning(Reasoning { text, signature: None }))) => *text += &more,
-            (Event::Signature(seal), Some(Part::Reasoning(Reasoning { signature: open @ None, .. }))) => {
+            | (
+                Event::Reasoning(more),
+                Some(Part::Reasoning(Reasoning {
+                    text,
+                    signature: None,
+                })),
+            ) => *text += &more,
+            (
+                Event::Signature(seal),
+                Some(Part::Reasoning(Reasoning {
+                    signature: open @ None,
+                    ..
+                })),
+            ) => {
                 *open = Some(seal);
             }
             (Event::Text(text), _) => self.parts.push(Part::Text { text }),
-            (Event::Reasoning(text), _) => self.parts.push(Part::Reasoning(Reasoning::new(text, None))),
-            (Event::Signature(seal), _) => self.parts.push(Part::Reasoning(Reasoning::new("", Some(seal)))),
+            (Event::Reasoning(text), _) => {
+                self.parts.push(Part::Reasoning(Reasoning::new(text, None)))
+            }
+            (Event::Signature(seal), _) => self
+                .parts
+                .push(Part::Reasoning(Reasoning::new("", Some(seal)))),
             (Event::ToolCall(call), _) => self.parts.push(Part::ToolCall(call)),
             (Event::Finish(summary), _) => self.summary = summary,
         }

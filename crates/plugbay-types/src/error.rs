@@ -60,7 +60,12 @@ pub struct Error {
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), status: None, retry_after: None }
+        Self {
+            kind,
+            message: message.to_string(),
+            status: None,
+            retry_after: None,
+        }
     }
 
     /// An error of kind [`ErrorKind::Config`].
@@ -94,6 +99,9 @@ impl Error {
 
     /// Whether the same request may succeed later, or elsewhere.
     pub fn is_transient(&self) -> bool {
-        matches!(self.kind, ErrorKind::RateLimit | ErrorKind::Server | ErrorKind::Network | ErrorKind::Timeout)
+        matches!(
+            self.kind,
+            ErrorKind::RateLimit | ErrorKind::Server | ErrorKind::Network | ErrorKind::Timeout
+        )
     }
 }

@@ -1,7 +1,9 @@
 //! The vocabulary of Plugbay. A [`Request`] holds neutral [`Message`]s, its answer arrives as
 //! [`Event`]s that add up to an [`Answer`], and a [`plugin::Plugin`] may change things on the way.
 //!
-//! This crate does no I/O and knows no protocol.
+//! This crate does no I/O and knows no protocol. It also holds the few rules that every other
+//! crate must apply alike: how [`json`] merges, how saved [`text`] is read, and what a
+//! [`wildcard`] matches.
 //!
 //! ```
 //! use plugbay_types::{Answer, Event, Request};
@@ -15,19 +17,24 @@
 //! ```
 
 mod answer;
+pub mod clock;
+mod debug;
 mod error;
-#[doc(hidden)]
-pub mod internal;
+mod failure;
+pub mod id;
+pub mod json;
 mod message;
 mod model;
 pub mod plugin;
 mod request;
+pub mod sync;
+pub mod text;
+pub mod wildcard;
 
 pub use answer::{Answer, Event, Finish, Summary, Usage};
 pub use error::{Error, ErrorKind, Result};
+pub use failure::Failure;
+pub use json::Object;
 pub use message::{Attachment, Message, Part, Reasoning, Role, Signature, ToolCall, ToolResult};
 pub use model::{Cost, Limit, Modalities, Model, Prices};
 pub use request::{Choice, Params, Request, Tool, ToolChoice};
-
-/// A JSON object that keeps the order of its keys.
-pub type Object = serde_json::Map<String, serde_json::Value>;

@@ -1,6 +1,8 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::json::Object;
+
 /// Who a message is from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -42,12 +44,20 @@ impl Message {
 
     /// The text parts, with a blank line between them.
     pub fn text(&self) -> String {
-        self.parts.iter().filter_map(Part::as_text).collect::<Vec<_>>().join("\n\n")
+        self.parts
+            .iter()
+            .filter_map(Part::as_text)
+            .collect::<Vec<_>>()
+            .join("\n\n")
     }
 
     /// Replaces the text parts with one, and keeps the rest.
     pub fn set_text(&mut self, text: impl Into<String>) {
-        let first = self.parts.iter().position(|part| part.as_text().is_some()).unwrap_or(self.parts.len());
+        let first = self
+            .parts
+            .iter()
+            .position(|part| part.as_text().is_some())
+            .unwrap_or(self.parts.len());
         self.parts.retain(|part| part.as_text().is_none());
         self.parts.insert(first, Part::text(text));
     }
@@ -86,12 +96,20 @@ impl Part {
 
     /// The text, if this is a text part.
     pub fn as_text(&self) -> Option<&str> {
-        if let Self::Text { text } = self { Some(text) } else { None }
+        if let Self::Text { text } = self {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     /// The call, if this is one.
     pub fn as_tool_call(&self) -> Option<&ToolCall> {
-        if let Self::ToolCall(call) = self { Some(call) } else { None }
+        if let Self::ToolCall(call) = self {
+            Some(call)
+        } else {
+            None
+        }
     }
 }
 
@@ -109,7 +127,10 @@ pub struct Reasoning {
 impl Reasoning {
     /// A block of reasoning.
     pub fn new(text: impl Into<String>, signature: Option<Signature>) -> Self {
-        Self { text: text.into(), signature }
+        Self {
+            text: text.into(),
+            signature,
+        }
     }
 }
 
@@ -128,7 +149,11 @@ pub struct Signature {
 impl Signature {
     /// A signature whose provider is not known yet.
     pub fn new(protocol: impl Into<String>, data: Value) -> Self {
-        Self { provider: String::new(), protocol: protocol.into(), data }
+        Self {
+            provider: String::new(),
+            protocol: protocol.into(),
+            data,
+        }
     }
 }
 
@@ -147,17 +172,28 @@ pub struct Attachment {
 
 impl Attachment {
     /// A file at a URL of either kind.
-    pub fn new(media_type: impl Into<String>, url: impl Into<String>, name: Option<String>) -> Self {
-        Self { media_type: media_type.into(), url: url.into(), name }
+    pub fn new(
+        media_type: impl Into<String>,
+        url: impl Into<String>,
+        name: Option<String>,
+    ) -> Self {
+        Self {
+            media_type: media_type.into(),
+            url: url.into(),
+            name,
+        }
     }
 
     /// A file whose bytes are given in base64.
     pub fn inline(media_type: &str, base64: &str, name: Option<String>) -> Self {
-        Self::new(media_type, format!("data:{media_type};base64,{base64}"), name)
+        Self::new(
+            media_type,
+            format!("data:{media_type};base64,{base64}"),
+            name,
+        )
     }
 
     /// A file at a base64 `data:` URL, which says its type.
-    #[doc(hidden)]
     pub fn from_data_url(url: &str, name: Option<String>) -> Option<Self> {
         Some(Self::new(split_data_url(url)?.0, url, name))
     }
@@ -195,19 +231,22 @@ pub struct ToolCall {
 impl ToolCall {
     /// A call.
     pub fn new(id: impl Into<String>, name: impl Into<String>, arguments: Value) -> Self {
-        Self { id: id.into(), name: name.into(), arguments }
+        Self {
+            id: id.into(),
+            name: name.into(),
+            arguments,
+        }
     }
 
     /// Its arguments, or none where the model wrote something other than an object.
-    #[doc(hidden)]
-    pub fn object(&self) -> crate::Object {
+    pub fn object(&self) -> Object {
         self.arguments.as_object().cloned().unwrap_or_default()
     }
 
     /// A call whose arguments are still text. Blank text means no arguments.
     pub fn parse(id: impl Into<String>, name: impl Into<String>, arguments: &str) -> Self {
         let arguments = match arguments.trim() {
-            "" | "null" => Value::Object(crate::Object::new()),
+            "" | "null" => Value::Object(Object::new()),
             text => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
         };
         Self::new(id, name, arguments)
@@ -230,6 +269,10 @@ pub struct ToolResult {
 impl ToolResult {
     /// A result.
     pub fn new(id: impl Into<String>, output: impl Into<String>, failed: bool) -> Self {
-        Self { id: id.into(), output: output.into(), failed }
+        Self {
+            id: id.into(),
+            output: output.into(),
+            failed,
+        }
     }
 }

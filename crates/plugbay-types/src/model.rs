@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::Usage;
+use crate::answer::Usage;
 
 /// What is known of a model, in the format of models.dev. Unknown capabilities are assumed present.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -33,7 +33,9 @@ pub struct Model {
 impl Model {
     /// Whether it reads `image`, `pdf`, `audio` or `video`.
     pub fn reads(&self, modality: &str) -> bool {
-        self.modalities.as_ref().is_none_or(|known| known.input.iter().any(|name| name == modality))
+        self.modalities
+            .as_ref()
+            .is_none_or(|known| known.input.iter().any(|name| name == modality))
     }
 }
 
@@ -122,7 +124,9 @@ impl Cost {
             self.context_over_200k.as_ref().filter(|_| prompt > 200_000)
         } else {
             let reached = self.tiers.iter().filter(|tier| prompt > tier.tier.size);
-            reached.max_by_key(|tier| tier.tier.size).map(|tier| &tier.prices)
+            reached
+                .max_by_key(|tier| tier.tier.size)
+                .map(|tier| &tier.prices)
         };
         long.unwrap_or(&self.base)
     }
@@ -137,19 +141,52 @@ mod tests {
     #[test]
     fn each_bucket_has_its_price() {
         let cost: Cost = from_value(json!({"input": 3, "output": 15, "cache_read": 0.3})).unwrap();
-        assert_eq!(cost.of(&Usage { input: 12, output: 30, ..Usage::default() }), 0.000486);
-        assert_eq!(cost.of(&Usage { reasoning: 100, cache_read: 1000, cache_write: 10, ..Usage::default() }), 0.00183);
+        assert_eq!(
+            cost.of(&Usage {
+                input: 12,
+                output: 30,
+                ..Usage::default()
+            }),
+            0.000486
+        );
+        assert_eq!(
+            cost.of(&Usage {
+                reasoning: 100,
+                cache_read: 1000,
+                cache_write: 10,
+                ..Usage::default()
+            }),
+            0.00183
+        );
+    }
+
+    fn cached(cache_read: u64) -> Usage {
+        Usage {
+            input: 100_000,
+            cache_read,
+            ..Usage::default()
+        }
     }
 
     #[test]
     fn cached_tokens_count_towards_a_long_prompt() {
         let long = json!({"input": 2, "output": 0, "cache_read": 0});
-        let older: Cost = from_value(json!({"input": 1, "cache_read": 0, "context_over_200k": long})).unwrap();
-        let tiers = json!([{"input": 2, "cache_read": 0, "tier": {"size": 272_000}}]);
-        let tiered: Cost =
-            from_value(json!({"input": 1, "cache_read": 0, "context_over_200k": long, "tiers": tiers})).unwrap();
-        let usage = |cache_read| Usage { input: 100_000, cache_read, ..Usage::default() };
-        assert_eq!([100_000, 100_001].map(|n| older.of(&usage(n))), [0.1, 0.2]);
-        assert_eq!([100_001, 172_001].map(|n| tiered.of(&usage(n))), [0.1, 0.2]);
+        let cost: Cost =
+            from_value(json!({"input": 1, "cache_read": 0, "context_over_200k": long})).unwrap();
+        assert_eq!(cost.of(&cached(100_000)), 0.1);
+        assert_eq!(cost.of(&cached(100_001)), 0.2);
+    }
+
+    #[test]
+    fn a_tier_outranks_the_older_field_for_long_prompts() {
+        let cost: Cost = from_value(json!({
+            "input": 1,
+            "cache_read": 0,
+            "context_over_200k": {"input": 2, "output": 0, "cache_read": 0},
+            "tiers": [{"input": 2, "cache_read": 0, "tier": {"size": 272_000}}],
+        }))
+        .unwrap();
+        assert_eq!(cost.of(&cached(100_001)), 0.1);
+        assert_eq!(cost.of(&cached(172_001)), 0.2);
     }
 }

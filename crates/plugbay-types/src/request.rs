@@ -2,7 +2,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Message, Object, Role};
+use crate::json::Object;
+use crate::message::{Message, Role};
 
 /// One model call.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -44,7 +45,10 @@ pub struct Request {
 impl Request {
     /// A request of one user message.
     pub fn new(prompt: impl Into<String>) -> Self {
-        Self { messages: vec![Message::user(prompt)], ..Self::default() }
+        Self {
+            messages: vec![Message::user(prompt)],
+            ..Self::default()
+        }
     }
 
     /// Names the model.
@@ -70,7 +74,9 @@ impl Request {
 
     /// Where the newest user message is.
     pub fn prompt_index(&self) -> Option<usize> {
-        self.messages.iter().rposition(|message| message.role == Role::User)
+        self.messages
+            .iter()
+            .rposition(|message| message.role == Role::User)
     }
 }
 
@@ -87,7 +93,10 @@ pub struct Choice {
 impl Choice {
     /// A choice.
     pub fn new(model: impl Into<String>, variant: Option<String>) -> Self {
-        Self { model: model.into(), variant }
+        Self {
+            model: model.into(),
+            variant,
+        }
     }
 }
 
@@ -154,7 +163,12 @@ pub struct Tool {
 impl Tool {
     /// A tool.
     pub fn new(name: impl Into<String>, description: impl Into<String>, parameters: Value) -> Self {
-        Self { name: name.into(), description: description.into(), parameters, strict: false }
+        Self {
+            name: name.into(),
+            description: description.into(),
+            parameters,
+            strict: false,
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Sorts what services say when they fail into [`ErrorKind`]s.
 
-use plugbay_types::internal::{json, text};
+use plugbay_types::json;
+use plugbay_types::text;
 use plugbay_types::{Error, ErrorKind};
 use serde_json::Value;
 
@@ -57,8 +58,19 @@ const NO_MODEL: &[&str] = &[
     "supported api model names",
     "unknown_model",
 ];
-const LIMITED: &[&str] = &["rate_limit", "rate limit", "throttling", "resource_exhausted", "insufficient_quota"];
-const REFUSED: &[&str] = &["invalid_request", "invalid_argument", "validationexception", "invalid_prompt"];
+const LIMITED: &[&str] = &[
+    "rate_limit",
+    "rate limit",
+    "throttling",
+    "resource_exhausted",
+    "insufficient_quota",
+];
+const REFUSED: &[&str] = &[
+    "invalid_request",
+    "invalid_argument",
+    "validationexception",
+    "invalid_prompt",
+];
 
 /// The error for a response whose status is not a success.
 pub fn http_error(status: u16, body: &[u8]) -> Error {
@@ -67,8 +79,15 @@ pub fn http_error(status: u16, body: &[u8]) -> Error {
         Ok(value) => message_in(&value).unwrap_or_else(|| raw.to_string()),
         Err(_) => without_markup(&raw),
     };
-    let words = if words.trim().is_empty() { "no explanation given".into() } else { text::clip(&words, MAX_MESSAGE) };
-    let mut error = Error::new(classify(Some(status), &raw), format!("{words} (HTTP {status})"));
+    let words = if words.trim().is_empty() {
+        "no explanation given".into()
+    } else {
+        text::clip(&words, MAX_MESSAGE)
+    };
+    let mut error = Error::new(
+        classify(Some(status), &raw),
+        format!("{words} (HTTP {status})"),
+    );
     error.status = Some(status);
     error
 }
@@ -76,10 +95,21 @@ pub fn http_error(status: u16, body: &[u8]) -> Error {
 /// The error for a failure reported inside a successful response.
 pub(crate) fn in_stream(value: &Value) -> Error {
     let raw = value.to_string();
-    let codes = [&value["error"]["code"], &value["code"], &value["error"]["status"], &value["status"]];
-    let status = codes.iter().find_map(|code| code.as_u64()).filter(|code| (400..600).contains(code));
+    let codes = [
+        &value["error"]["code"],
+        &value["code"],
+        &value["error"]["status"],
+        &value["status"],
+    ];
+    let status = codes
+        .iter()
+        .find_map(|code| code.as_u64())
+        .filter(|code| (400..600).contains(code));
     let status = status.map(|code| code as u16);
-    let mut error = Error::new(classify(status, &raw), text::clip(&message_in(value).unwrap_or(raw), MAX_MESSAGE));
+    let mut error = Error::new(
+        classify(status, &raw),
+        text::clip(&message_in(value).unwrap_or(raw), MAX_MESSAGE),
+    );
     error.status = status;
     error
 }
@@ -87,8 +117,14 @@ pub(crate) fn in_stream(value: &Value) -> Error {
 /// The error for bytes that are not the protocol.
 pub(crate) fn unreadable(why: impl std::fmt::Display, bytes: &[u8]) -> Error {
     let start = without_markup(&String::from_utf8_lossy(&bytes[..bytes.len().min(4096)]));
-    Error::new(ErrorKind::Server, format!("the answer cannot be read ({why}): {}", text::clip(&start, 200)))
-        .hint("check the provider's baseURL and protocol")
+    Error::new(
+        ErrorKind::Server,
+        format!(
+            "the answer cannot be read ({why}): {}",
+            text::clip(&start, 200)
+        ),
+    )
+    .hint("check the provider's baseURL and protocol")
 }
 
 fn classify(status: Option<u16>, body: &str) -> ErrorKind {
@@ -117,7 +153,9 @@ fn message_in(value: &Value) -> Option<String> {
         Value::Array(items) => items.iter().find_map(message_in),
         Value::Object(fields) => {
             let names = ["error", "message", "Message", "detail", "msg", "errors"];
-            let words = names.iter().find_map(|name| message_in(fields.get(*name)?))?;
+            let words = names
+                .iter()
+                .find_map(|name| message_in(fields.get(*name)?))?;
             // A gateway's own message may say only that its upstream failed.
             Some(match json::text(&value["metadata"]["raw"]) {
                 "" => words,
@@ -135,7 +173,13 @@ fn without_markup(page: &str) -> String {
     }
     let pieces = page.split('<').filter_map(|piece| piece.split_once('>'));
     let visible = pieces.filter(|(tag, _)| !tag.starts_with("script") && !tag.starts_with("style"));
-    text::clip(&visible.flat_map(|(_, words)| words.split_whitespace()).collect::<Vec<_>>().join(" "), 300)
+    text::clip(
+        &visible
+            .flat_map(|(_, words)| words.split_whitespace())
+            .collect::<Vec<_>>()
+            .join(" "),
+        300,
+    )
 }
 
 #[cfg(test)]
@@ -145,12 +189,36 @@ mod tests {
     #[test]
     fn the_words_decide_where_the_status_does_not() {
         for (status, body, kind) in [
-            (400, r#"{"error":{"message":"Over the context window"}}"#, ErrorKind::ContextOverflow),
-            (400, r#"{"error":{"code":"1261","message":"Prompt exceeds max length"}}"#, ErrorKind::ContextOverflow),
-            (422, r#"{"error":"`inputs` tokens + `max_new_tokens` must be <= 8193"}"#, ErrorKind::ContextOverflow),
-            (400, r#"[{"error":{"message":"API key not valid"}}]"#, ErrorKind::Auth),
-            (429, r#"{"message":"Too many tokens, slow down"}"#, ErrorKind::RateLimit),
-            (404, r#"{"error":"no such model"}"#, ErrorKind::ModelNotFound),
+            (
+                400,
+                r#"{"error":{"message":"Over the context window"}}"#,
+                ErrorKind::ContextOverflow,
+            ),
+            (
+                400,
+                r#"{"error":{"code":"1261","message":"Prompt exceeds max length"}}"#,
+                ErrorKind::ContextOverflow,
+            ),
+            (
+                422,
+                r#"{"error":"`inputs` tokens + `max_new_tokens` must be <= 8193"}"#,
+                ErrorKind::ContextOverflow,
+            ),
+            (
+                400,
+                r#"[{"error":{"message":"API key not valid"}}]"#,
+                ErrorKind::Auth,
+            ),
+            (
+                429,
+                r#"{"message":"Too many tokens, slow down"}"#,
+                ErrorKind::RateLimit,
+            ),
+            (
+                404,
+                r#"{"error":"no such model"}"#,
+                ErrorKind::ModelNotFound,
+            ),
             (404, "404 page not found", ErrorKind::BadRequest),
             (529, "", ErrorKind::Server),
         ] {

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::internal::json;
+use plugbay_types::json;
 use plugbay_types::{Object, ToolChoice};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -63,7 +63,10 @@ impl Quirks {
             json::merge_fields(body, &self.body_if_tool_forced);
         }
         for (usual, own) in &self.rename {
-            if let Some(value) = body.as_object_mut().and_then(|fields| fields.shift_remove(usual)) {
+            if let Some(value) = body
+                .as_object_mut()
+                .and_then(|fields| fields.shift_remove(usual))
+            {
                 body[own] = value;
             }
         }
@@ -85,7 +88,11 @@ pub(crate) struct ImageLimit {
 impl Default for ImageLimit {
     fn default() -> Self {
         const ANY: usize = u32::MAX as usize;
-        Self { count: ANY, side: ANY, bytes: ANY }
+        Self {
+            count: ANY,
+            side: ANY,
+            bytes: ANY,
+        }
     }
 }
 

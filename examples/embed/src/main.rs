@@ -34,7 +34,12 @@ async fn main() -> Result<()> {
         None => json!({"model": "echo/echo"}),
     };
 
-    let plugbay = Plugbay::builder().environment(Environment::empty()).config(config).plugin(Cool).build().await?;
+    let plugbay = Plugbay::builder()
+        .environment(Environment::empty())
+        .config(config)
+        .plugin(Cool)
+        .build()
+        .await?;
     let mut stream = plugbay.chat(Request::new(prompt)).await?;
     while let Some(event) = stream.next().await {
         if let Event::Text(text) = event? {

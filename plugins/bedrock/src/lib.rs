@@ -4,7 +4,9 @@ use plugbay_sdk::{Result, Route, json, string, variable};
 
 plugbay_sdk::plugin!(manifest: include_str!("../manifest.json"), loader: load);
 
-const PREFIXES: &[&str] = &["us", "us-gov", "eu", "jp", "au", "apac", "ca", "in", "global"];
+const PREFIXES: &[&str] = &[
+    "us", "us-gov", "eu", "jp", "au", "apac", "ca", "in", "global",
+];
 
 /// The families that each geography serves through profiles, for ids that the catalog does not list.
 const FAMILIES: &[(&str, &[&str])] = &[
@@ -23,9 +25,27 @@ const FAMILIES: &[(&str, &[&str])] = &[
         ],
     ),
     ("us-gov", &["anthropic.claude"]),
-    ("eu", &["anthropic.claude", "amazon.nova", "meta.llama3-2", "mistral.pixtral"]),
-    ("jp", &["anthropic.claude-sonnet-4-5", "anthropic.claude-haiku-4-5", "amazon.nova-2"]),
-    ("au", &["anthropic.claude-sonnet-4-5", "anthropic.claude-haiku-4-5"]),
+    (
+        "eu",
+        &[
+            "anthropic.claude",
+            "amazon.nova",
+            "meta.llama3-2",
+            "mistral.pixtral",
+        ],
+    ),
+    (
+        "jp",
+        &[
+            "anthropic.claude-sonnet-4-5",
+            "anthropic.claude-haiku-4-5",
+            "amazon.nova-2",
+        ],
+    ),
+    (
+        "au",
+        &["anthropic.claude-sonnet-4-5", "anthropic.claude-haiku-4-5"],
+    ),
     ("apac", &["anthropic.claude", "amazon.nova"]),
 ];
 
@@ -35,18 +55,28 @@ fn load(route: Route) -> Result {
         .or_else(|| variable("AWS_DEFAULT_REGION"))
         .or_else(|| route.ambient("region"))
         .unwrap_or_else(|| "us-east-1".into());
-    if !region.bytes().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == b'-') {
+    if !region
+        .bytes()
+        .all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == b'-')
+    {
         return Err(format!(
             "{region:?} is not an AWS region; set options.region or AWS_REGION to one such as eu-west-1"
         ));
     }
     route.set_option("region", &json!(region).to_string());
     if route.base_url().is_none() {
-        let domain = if region.starts_with("cn-") { "amazonaws.com.cn" } else { "amazonaws.com" };
+        let domain = if region.starts_with("cn-") {
+            "amazonaws.com.cn"
+        } else {
+            "amazonaws.com"
+        };
         let usual = || format!("https://bedrock-runtime.{region}.{domain}");
         route.set_base_url(&string(route.get_option("endpoint")).unwrap_or_else(usual));
     }
-    if let Some(profile) = route.model().and_then(|model| profile(&model, &region, &route.models())) {
+    if let Some(profile) = route
+        .model()
+        .and_then(|model| profile(&model, &region, &route.models()))
+    {
         route.set_wire_model(&profile);
     }
     Ok(())
@@ -67,16 +97,25 @@ fn geographies(region: &str) -> &'static [&'static str] {
 }
 
 fn profile(model: &str, region: &str, listed: &[String]) -> Option<String> {
-    if model.starts_with("arn:") || model.split_once('.').is_some_and(|(first, _)| PREFIXES.contains(&first)) {
+    if model.starts_with("arn:")
+        || model
+            .split_once('.')
+            .is_some_and(|(first, _)| PREFIXES.contains(&first))
+    {
         return None;
     }
-    let candidates = || geographies(region).iter().map(|prefix| (*prefix, format!("{prefix}.{model}")));
+    let candidates = || {
+        geographies(region)
+            .iter()
+            .map(|prefix| (*prefix, format!("{prefix}.{model}")))
+    };
     let by_family = |prefix: &str| {
         FAMILIES.iter().any(|(geography, families)| {
             *geography == prefix && families.iter().any(|family| model.starts_with(family))
         })
     };
-    let found =
-        candidates().find(|(_, id)| listed.contains(id)).or_else(|| candidates().find(|(prefix, _)| by_family(prefix)));
+    let found = candidates()
+        .find(|(_, id)| listed.contains(id))
+        .or_else(|| candidates().find(|(prefix, _)| by_family(prefix)));
     found.map(|(_, id)| id)
 }

@@ -14,7 +14,8 @@ const NO_CLIENT: &str = "Plugbay ships no OAuth client id for ChatGPT.\n  \
     Or use a token that you have with `plugbay auth import`, or an API key.";
 
 fn auth(login: Login) -> Result {
-    let issuer = string(login.get_option("issuerURL")).unwrap_or_else(|| "https://auth.openai.com".into());
+    let issuer =
+        string(login.get_option("issuerURL")).unwrap_or_else(|| "https://auth.openai.com".into());
     let issuer = issuer.trim_end_matches('/');
     let client = || string(login.get_option("clientId")).ok_or(NO_CLIENT);
     let flow = |name| login.flow(name).unwrap_or_default();
@@ -43,12 +44,24 @@ fn auth(login: Login) -> Result {
                 ("code_verifier", &flow("verifier")),
                 ("redirect_uri", &flow("redirect-uri")),
             ];
-            keep(&login, &http::post_form(&token_url, &fields)?.success("the login")?, json!({"type": "oauth"}))?;
+            keep(
+                &login,
+                &http::post_form(&token_url, &fields)?.success("the login")?,
+                json!({"type": "oauth"}),
+            )?;
         }
         "refresh" => {
             let token = credential["refresh"].as_str().unwrap_or_default();
-            let fields = [("grant_type", "refresh_token"), ("client_id", &client()?), ("refresh_token", token)];
-            keep(&login, &http::post_form(&token_url, &fields)?.success("the refresh")?, credential)?;
+            let fields = [
+                ("grant_type", "refresh_token"),
+                ("client_id", &client()?),
+                ("refresh_token", token),
+            ];
+            keep(
+                &login,
+                &http::post_form(&token_url, &fields)?.success("the refresh")?,
+                credential,
+            )?;
         }
         "request" => prepare(&login, &credential),
         _ => {}
@@ -58,13 +71,24 @@ fn auth(login: Login) -> Result {
 
 /// Updates `credential` from a token response, which need not repeat what has not changed.
 fn keep(login: &Login, tokens: &Value, mut credential: Value) -> Result {
-    credential["access"] = tokens["access_token"].as_str().ok_or("OpenAI sent no access token")?.into();
-    credential["refresh"] =
-        tokens["refresh_token"].as_str().or(credential["refresh"].as_str()).unwrap_or_default().into();
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_secs());
-    credential["expires"] =
-        now.saturating_add(tokens["expires_in"].as_u64().unwrap_or(3600)).saturating_mul(1000).into();
-    if let Some(account) = account(&tokens["id_token"]).or_else(|| account(&tokens["access_token"])) {
+    credential["access"] = tokens["access_token"]
+        .as_str()
+        .ok_or("OpenAI sent no access token")?
+        .into();
+    credential["refresh"] = tokens["refresh_token"]
+        .as_str()
+        .or(credential["refresh"].as_str())
+        .unwrap_or_default()
+        .into();
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |now| now.as_secs());
+    credential["expires"] = now
+        .saturating_add(tokens["expires_in"].as_u64().unwrap_or(3600))
+        .saturating_mul(1000)
+        .into();
+    if let Some(account) = account(&tokens["id_token"]).or_else(|| account(&tokens["access_token"]))
+    {
         credential["accountId"] = account.into();
     }
     login.set_credential(&credential.to_string());
@@ -73,7 +97,9 @@ fn keep(login: &Login, tokens: &Value, mut credential: Value) -> Result {
 
 /// The account named in a JWT. Its signature is the service's to check, not ours.
 fn account(jwt: &Value) -> Option<String> {
-    let payload = URL_SAFE_NO_PAD.decode(jwt.as_str()?.split('.').nth(1)?.trim_end_matches('=')).ok()?;
+    let payload = URL_SAFE_NO_PAD
+        .decode(jwt.as_str()?.split('.').nth(1)?.trim_end_matches('='))
+        .ok()?;
     let claims: Value = serde_json::from_slice(&payload).ok()?;
     let places = [
         &claims["https://api.openai.com/auth"]["chatgpt_account_id"],
@@ -84,7 +110,10 @@ fn account(jwt: &Value) -> Option<String> {
 }
 
 fn prepare(login: &Login, credential: &Value) {
-    if let Some(account) = credential["accountId"].as_str().map(String::from).or_else(|| account(&credential["access"]))
+    if let Some(account) = credential["accountId"]
+        .as_str()
+        .map(String::from)
+        .or_else(|| account(&credential["access"]))
     {
         login.set_header("chatgpt-account-id", &account);
     }
@@ -97,6 +126,9 @@ fn prepare(login: &Login, credential: &Value) {
         login.set_body_field(field, "null");
     }
     if parse(login.request())["system"] != true {
-        login.set_body_field("instructions", &json!("You are a helpful assistant.").to_string());
+        login.set_body_field(
+            "instructions",
+            &json!("You are a helpful assistant.").to_string(),
+        );
     }
 }

@@ -19,9 +19,17 @@ thread_local! {
 
 fn load(route: Route) -> Result {
     if let Some(model) = route.model().filter(|_| !route.protocol_is_explicit()) {
-        let digits = model.strip_prefix("gpt-").and_then(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
-        let recent = digits.and_then(|digits| digits.parse::<u32>().ok()).is_some_and(|generation| generation >= 5);
-        route.set_protocol(if recent && !model.starts_with("gpt-5-mini") { "openai-responses" } else { "openai-chat" });
+        let digits = model
+            .strip_prefix("gpt-")
+            .and_then(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
+        let recent = digits
+            .and_then(|digits| digits.parse::<u32>().ok())
+            .is_some_and(|generation| generation >= 5);
+        route.set_protocol(if recent && !model.starts_with("gpt-5-mini") {
+            "openai-responses"
+        } else {
+            "openai-chat"
+        });
     }
     Ok(())
 }
@@ -32,7 +40,9 @@ fn auth(login: Login) -> Result {
     match login.step().as_str() {
         "start" => start(&login, &site),
         "finish" => poll(&login, &site),
-        "refresh" => site.exchange(text(&credential["refresh"])).map(|fresh| login.set_credential(&fresh.to_string())),
+        "refresh" => site
+            .exchange(text(&credential["refresh"]))
+            .map(|fresh| login.set_credential(&fresh.to_string())),
         "request" => prepare(&login, &site, &credential),
         _ => Ok(()),
     }
@@ -47,21 +57,41 @@ struct Site {
 
 impl Site {
     fn of(login: &Login, credential: &Value) -> Self {
-        let named = login.answer("enterpriseUrl").or(credential["enterpriseUrl"].as_str().map(Into::into));
+        let named = login
+            .answer("enterpriseUrl")
+            .or(credential["enterpriseUrl"].as_str().map(Into::into));
         let named = named.or_else(|| string(login.get_option("enterpriseUrl")));
-        let enterprise = named.map(|url| url.rsplit("://").next().unwrap_or_default().trim_end_matches('/').to_owned());
+        let enterprise = named.map(|url| {
+            url.rsplit("://")
+                .next()
+                .unwrap_or_default()
+                .trim_end_matches('/')
+                .to_owned()
+        });
         let domain = enterprise.as_deref().unwrap_or("github.com");
-        match string(login.get_option("githubURL")).map(|url| url.trim_end_matches('/').to_owned()) {
-            Some(url) if url.ends_with(".ghe.com") || url == "https://github.com" => {
-                Self { api: url.replacen("://", "://api.", 1), web: url, enterprise }
-            }
-            Some(url) => Self { api: url.clone(), web: url, enterprise },
-            None => Self { web: format!("https://{domain}"), api: format!("https://api.{domain}"), enterprise },
+        match string(login.get_option("githubURL")).map(|url| url.trim_end_matches('/').to_owned())
+        {
+            Some(url) if url.ends_with(".ghe.com") || url == "https://github.com" => Self {
+                api: url.replacen("://", "://api.", 1),
+                web: url,
+                enterprise,
+            },
+            Some(url) => Self {
+                api: url.clone(),
+                web: url,
+                enterprise,
+            },
+            None => Self {
+                web: format!("https://{domain}"),
+                api: format!("https://api.{domain}"),
+                enterprise,
+            },
         }
     }
 
     fn credential(&self, github_token: &str, access: &str, expires: u64) -> Value {
-        let mut credential = json!({"type": "oauth", "refresh": github_token, "access": access, "expires": expires});
+        let mut credential =
+            json!({"type": "oauth", "refresh": github_token, "access": access, "expires": expires});
         if let Some(domain) = &self.enterprise {
             credential["enterpriseUrl"] = domain.as_str().into();
         }
@@ -70,11 +100,24 @@ impl Site {
 
     fn exchange(&self, github_token: &str) -> Result<Value> {
         let url = format!("{}/copilot_internal/v2/token", self.api);
-        let reply = http::send("GET", &url, &[("authorization", &format!("Bearer {github_token}"))], &[])?;
+        let reply = http::send(
+            "GET",
+            &url,
+            &[("authorization", &format!("Bearer {github_token}"))],
+            &[],
+        )?;
         let answer = reply.success("the exchange for a Copilot token")?;
-        let token = answer["token"].as_str().ok_or("GitHub sent no Copilot token; does the account have Copilot?")?;
-        let mut credential =
-            self.credential(github_token, token, answer["expires_at"].as_u64().unwrap_or(0).saturating_mul(1000));
+        let token = answer["token"]
+            .as_str()
+            .ok_or("GitHub sent no Copilot token; does the account have Copilot?")?;
+        let mut credential = self.credential(
+            github_token,
+            token,
+            answer["expires_at"]
+                .as_u64()
+                .unwrap_or(0)
+                .saturating_mul(1000),
+        );
         if let Some(endpoint) = answer["endpoints"]["api"].as_str() {
             credential["endpoint"] = endpoint.into();
         }
@@ -89,13 +132,29 @@ fn needs_exchange(token: &str) -> bool {
 
 fn start(login: &Login, site: &Site) -> Result {
     let client = string(login.get_option("clientId")).ok_or(NO_CLIENT)?;
-    let reply =
-        http::post_form(&format!("{}/login/device/code", site.web), &[("client_id", &client), ("scope", "read:user")])?;
+    let reply = http::post_form(
+        &format!("{}/login/device/code", site.web),
+        &[("client_id", &client), ("scope", "read:user")],
+    )?;
     let answer = reply.success("the request for a device code")?;
-    let device_code = answer["device_code"].as_str().ok_or_else(|| refusal(&answer))?;
-    let seconds = |name: &str, default| answer[name].as_u64().and_then(|n| n.try_into().ok()).unwrap_or(default);
-    let (url, user_code) = (text(&answer["verification_uri"]), text(&answer["user_code"]));
-    login.show_code(url, user_code, device_code, seconds("interval", 5), seconds("expires_in", 900));
+    let device_code = answer["device_code"]
+        .as_str()
+        .ok_or_else(|| refusal(&answer))?;
+    let seconds = |name: &str, default| {
+        answer[name]
+            .as_u64()
+            .and_then(|n| n.try_into().ok())
+            .unwrap_or(default)
+    };
+    let url = text(&answer["verification_uri"]);
+    let user_code = text(&answer["user_code"]);
+    login.show_code(
+        url,
+        user_code,
+        device_code,
+        seconds("interval", 5),
+        seconds("expires_in", 900),
+    );
     Ok(())
 }
 
@@ -110,11 +169,15 @@ fn poll(login: &Login, site: &Site) -> Result {
     let reply = http::post_form(&format!("{}/login/oauth/access_token", site.web), &fields)?;
     let answer = reply.json();
     match (answer["access_token"].as_str(), text(&answer["error"])) {
-        (Some(token), _) if needs_exchange(token) => login.set_credential(&site.exchange(token)?.to_string()),
+        (Some(token), _) if needs_exchange(token) => {
+            login.set_credential(&site.exchange(token)?.to_string())
+        }
         (Some(token), _) => login.set_credential(&site.credential(token, token, 0).to_string()),
         (_, "authorization_pending") => {}
         (_, "slow_down") => login.slow_down(),
-        (_, "expired_token") => return Err("the code expired before it was entered; log in again".into()),
+        (_, "expired_token") => {
+            return Err("the code expired before it was entered; log in again".into());
+        }
         (_, "access_denied") => return Err("the login was denied on GitHub".into()),
         _ if reply.status >= 500 => login.slow_down(),
         _ => return Err(refusal(&answer)),
@@ -125,24 +188,43 @@ fn poll(login: &Login, site: &Site) -> Result {
 fn prepare(login: &Login, site: &Site, credential: &Value) -> Result {
     let request = parse(login.request());
     let mut credential = credential.clone();
-    let token = credential["access"].as_str().unwrap_or(text(&credential["key"])).to_owned();
+    let token = credential["access"]
+        .as_str()
+        .unwrap_or(text(&credential["key"]))
+        .to_owned();
     if needs_exchange(&token) && request["dryRun"] != true {
-        let soon = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_secs() + 60) * 1000;
+        let soon = SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .map_or(0, |now| now.as_secs() + 60)
+            * 1000;
         let kept = EXCHANGED.take();
         let fresh = kept["refresh"] == token && kept["expires"].as_u64() > Some(soon);
         credential = if fresh { kept } else { site.exchange(&token)? };
         EXCHANGED.set(credential.clone());
     }
-    login.set_header("authorization", &format!("Bearer {}", credential["access"].as_str().unwrap_or(&token)));
-    login.set_header("editor-version", concat!("Plugbay/", env!("CARGO_PKG_VERSION")));
+    login.set_header(
+        "authorization",
+        &format!("Bearer {}", credential["access"].as_str().unwrap_or(&token)),
+    );
+    login.set_header(
+        "editor-version",
+        concat!("Plugbay/", env!("CARGO_PKG_VERSION")),
+    );
     login.set_header("openai-intent", "conversation-edits");
     login.set_header("x-initiator", text(&request["initiator"]));
     if request["images"] == true {
         login.set_header("copilot-vision-request", "true");
     }
     if login.get_option("baseURL").is_none() {
-        let enterprise = site.enterprise.as_ref().map(|domain| format!("https://copilot-api.{domain}"));
-        if let Some(url) = credential["endpoint"].as_str().map(String::from).or(enterprise) {
+        let enterprise = site
+            .enterprise
+            .as_ref()
+            .map(|domain| format!("https://copilot-api.{domain}"));
+        if let Some(url) = credential["endpoint"]
+            .as_str()
+            .map(String::from)
+            .or(enterprise)
+        {
             login.set_base_url(&url);
         }
     }
@@ -152,7 +234,10 @@ fn prepare(login: &Login, site: &Site, credential: &Value) -> Result {
 fn refusal(answer: &Value) -> String {
     format!(
         "GitHub refused the login: {}",
-        answer["error_description"].as_str().or(answer["error"].as_str()).unwrap_or("no reason given")
+        answer["error_description"]
+            .as_str()
+            .or(answer["error"].as_str())
+            .unwrap_or("no reason given")
     )
 }
 

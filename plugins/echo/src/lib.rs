@@ -9,13 +9,28 @@ plugbay_sdk::plugin!(manifest: include_str!("../manifest.json"), protocol: answe
 fn answer(exchange: Exchange) -> Result {
     let request = parse(exchange.request());
     let messages = list(&request["messages"]);
-    let newest = messages.iter().rposition(|message| message["role"] == "user");
-    let (prompt, since) = newest.map_or((&[][..], messages), |at| (list(&messages[at]["parts"]), &messages[at + 1..]));
-    let text = prompt.iter().filter_map(|part| part["text"].as_str()).collect::<Vec<_>>().join("\n\n");
-    let results: Vec<_> =
-        since.iter().flat_map(|message| list(&message["parts"])).filter(|part| part["type"] == "tool_result").collect();
+    let newest = messages
+        .iter()
+        .rposition(|message| message["role"] == "user");
+    let (prompt, since) = newest.map_or((&[][..], messages), |at| {
+        (list(&messages[at]["parts"]), &messages[at + 1..])
+    });
+    let text = prompt
+        .iter()
+        .filter_map(|part| part["text"].as_str())
+        .collect::<Vec<_>>()
+        .join("\n\n");
+    let results: Vec<_> = since
+        .iter()
+        .flat_map(|message| list(&message["parts"]))
+        .filter(|part| part["type"] == "tool_result")
+        .collect();
 
-    if let Some(line) = text.lines().filter_map(|line| line.trim().strip_prefix("!call ")).nth(results.len()) {
+    if let Some(line) = text
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix("!call "))
+        .nth(results.len())
+    {
         let (tool, arguments) = line.split_once(' ').unwrap_or((line, "{}"));
         exchange.call_tool(&format!("echo_{}", messages.len()), tool, arguments);
         exchange.finish("tool_calls");
@@ -30,17 +45,30 @@ fn answer(exchange: Exchange) -> Result {
     // An agent's prompt runs to pages, so of a long block only the first line is shown.
     for block in list(&request["system"]).iter().filter_map(Value::as_str) {
         let first = block.lines().next().unwrap_or_default();
-        say("system", &if block.len() > 200 { format!("{first} […]") } else { block.into() }.into());
+        say(
+            "system",
+            &if block.len() > 200 {
+                format!("{first} […]")
+            } else {
+                block.into()
+            }
+            .into(),
+        );
     }
     say("prompt", &text.into());
-    prompt.iter().filter(|part| part["type"] == "file").for_each(|file| say("file", &file["media_type"]));
-    results.iter().for_each(|result| say("tool result", &result["output"]));
-    request["params"].as_object().into_iter().flatten().for_each(|(name, value)| say(name, value));
-    request["headers"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .for_each(|(name, value)| say(&format!("header {name}"), value));
+    prompt
+        .iter()
+        .filter(|part| part["type"] == "file")
+        .for_each(|file| say("file", &file["media_type"]));
+    for result in results.iter() {
+        say("tool result", &result["output"]);
+    }
+    for (name, value) in request["params"].as_object().into_iter().flatten() {
+        say(name, value);
+    }
+    for (name, value) in request["headers"].as_object().into_iter().flatten() {
+        say(&format!("header {name}"), value);
+    }
     exchange.finish("stop");
     Ok(())
 }

@@ -9,26 +9,47 @@ pub(crate) struct Agent {
 
 /// An id goes into a URL and an agent's name, so it holds nothing that either would read specially.
 pub(crate) fn valid_id(id: &Value) -> Option<String> {
-    let id = id.as_str().map(String::from).or(id.as_u64().map(|number| number.to_string()))?;
-    let legal = id.len() <= 64 && id.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_.".contains(&c));
+    let id = id
+        .as_str()
+        .map(String::from)
+        .or(id.as_u64().map(|number| number.to_string()))?;
+    let legal = id.len() <= 64
+        && id
+            .bytes()
+            .all(|c| c.is_ascii_alphanumeric() || b"-_.".contains(&c));
     (legal && id.starts_with(|c: char| c.is_ascii_alphanumeric())).then_some(id)
 }
 
 impl Agent {
     /// Checks an entry. One that is only on offer may leave out its prompt.
     pub(crate) fn read(entry: &Value, installed: bool) -> Result<Self> {
-        let id = valid_id(&entry["id"])
-            .ok_or_else(|| format!("the entry with id {:.80}: that is no valid id", entry["id"].to_string()))?;
+        let id = valid_id(&entry["id"]).ok_or_else(|| {
+            format!(
+                "the entry with id {:.80}: that is no valid id",
+                entry["id"].to_string()
+            )
+        })?;
         let decision = |rule: &Value| matches!(rule.as_str(), Some("allow" | "ask" | "deny"));
-        let rule =
-            |rule: &Value| decision(rule) || rule.as_object().is_some_and(|patterns| patterns.values().all(decision));
+        let rule = |rule: &Value| {
+            decision(rule)
+                || rule
+                    .as_object()
+                    .is_some_and(|patterns| patterns.values().all(decision))
+        };
         let rules = &entry["permissions"];
         let fault = if installed && !entry["systemPrompt"].is_string() {
             "it has no systemPrompt"
-        } else if !rules.is_null() && !rules.as_object().is_some_and(|rules| rules.values().all(rule)) {
+        } else if !rules.is_null()
+            && !rules
+                .as_object()
+                .is_some_and(|rules| rules.values().all(rule))
+        {
             "its permissions are not all allow, ask or deny"
         } else {
-            return Ok(Self { id, entry: entry.clone() });
+            return Ok(Self {
+                id,
+                entry: entry.clone(),
+            });
         };
         Err(format!("agent {id}: {fault}"))
     }
@@ -55,7 +76,14 @@ impl Agent {
 
     pub(crate) fn summary(&self) -> Value {
         let mut summary = json!({"id": self.id, "agent": self.name()});
-        for field in ["name", "description", "category", "author", "rating", "downloads"] {
+        for field in [
+            "name",
+            "description",
+            "category",
+            "author",
+            "rating",
+            "downloads",
+        ] {
             summary[field] = self.entry[field].clone();
         }
         summary
@@ -63,7 +91,14 @@ impl Agent {
 
     pub(crate) fn matches(&self, filter: &Value) -> bool {
         let wanted = |name: &str| filter[name].as_str().unwrap_or_default().to_lowercase();
-        let words = format!("{} {} {}", self.id, self.text("name"), self.text("description")).to_lowercase();
-        words.contains(&wanted("search")) && ["", &self.text("category").to_lowercase()].contains(&&*wanted("category"))
+        let words = format!(
+            "{} {} {}",
+            self.id,
+            self.text("name"),
+            self.text("description")
+        )
+        .to_lowercase();
+        words.contains(&wanted("search"))
+            && ["", &self.text("category").to_lowercase()].contains(&&*wanted("category"))
     }
 }

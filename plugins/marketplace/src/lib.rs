@@ -13,7 +13,10 @@ fn add_agents(settings: Settings) -> Result {
     for agent in Market::open()?.installed()? {
         let name = agent.name();
         if settings.get(&format!("/agent/{name}")).is_some() {
-            host::log("warn", &format!("skipped {name}: an agent of that name is already defined"));
+            host::log(
+                "warn",
+                &format!("skipped {name}: an agent of that name is already defined"),
+            );
         } else {
             settings.merge(&json!({"agent": {name: agent.definition()}}).to_string());
         }
@@ -32,17 +35,26 @@ fn hint(chat: Chat) -> Result {
 }
 
 fn run(call: ToolCall) -> Result {
-    let (market, arguments) = (Market::open()?, parse(call.arguments()));
+    let market = Market::open()?;
+    let arguments = parse(call.arguments());
     let id = || {
         agent::valid_id(&arguments["agentId"])
             .ok_or("agentId must be the id of an agent, as marketplace_browse lists it")
     };
     let output = match call.name().as_str() {
         "marketplace_browse" => {
-            call.set_output(&listing(market.offered()?.iter().filter(|agent| agent.matches(&arguments))));
+            call.set_output(&listing(
+                market
+                    .offered()?
+                    .iter()
+                    .filter(|agent| agent.matches(&arguments)),
+            ));
             return Ok(());
         }
-        "marketplace_install" => format!("Installed {}. It can be used at once.", market.install(&id()?)?.name()),
+        "marketplace_install" => format!(
+            "Installed {}. It can be used at once.",
+            market.install(&id()?)?.name()
+        ),
         "marketplace_uninstall" => format!("Uninstalled {}.", market.uninstall(&id()?)?),
         _ => match market.refresh() {
             Ok(agents) => listing(agents.iter()),

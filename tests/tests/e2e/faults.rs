@@ -23,17 +23,47 @@ fn a_fault_before_any_output_is_named_and_retried() {
             "rate_limit",
             "Slow down",
         ),
-        (Reply::new(502, "<html><h1>Bad Gateway</h1></html>"), "server", "Bad Gateway"),
-        (Reply::new(200, "<html><h1>Sign in</h1></html>"), "server", "Sign in"),
-        (Reply::new(200, error_frame("openai-chat")), "server", "Overloaded"),
+        (
+            Reply::new(502, "<html><h1>Bad Gateway</h1></html>"),
+            "server",
+            "Bad Gateway",
+        ),
+        (
+            Reply::new(200, "<html><h1>Sign in</h1></html>"),
+            "server",
+            "Sign in",
+        ),
+        (
+            Reply::new(200, error_frame("openai-chat")),
+            "server",
+            "Overloaded",
+        ),
         (Reply::new(0, ""), "network", "broke"),
-        (Reply::new(0, "").ending(Ending::Stall), "timeout", "timed out"),
+        (
+            Reply::new(0, "").ending(Ending::Stall),
+            "timeout",
+            "timed out",
+        ),
     ];
     for (fault, kind, words) in faults {
-        let mock = scripted(vec![Say::Raw(fault.clone()), Say::Raw(fault), Say::Text("Fine now.")]);
-        assert_eq!(impatient(&mock, "openai-chat", 0).run(RUN).fails(&[words]).json()["kind"], kind);
+        let mock = scripted(vec![
+            Say::Raw(fault.clone()),
+            Say::Raw(fault),
+            Say::Text("Fine now."),
+        ]);
         assert_eq!(
-            impatient(&mock, "openai-chat", 1).run(RUN).ok().says(&["retry 1 of 1"]).json()["text"],
+            impatient(&mock, "openai-chat", 0)
+                .run(RUN)
+                .fails(&[words])
+                .json()["kind"],
+            kind
+        );
+        assert_eq!(
+            impatient(&mock, "openai-chat", 1)
+                .run(RUN)
+                .ok()
+                .says(&["retry 1 of 1"])
+                .json()["text"],
             "Fine now."
         );
     }
@@ -53,7 +83,10 @@ fn a_fault_after_output_is_an_error_and_nothing_is_repeated() {
         let mock = scripted(faults.map(Say::Raw).to_vec());
         for _ in 0..4 {
             assert_eq!(
-                impatient(&mock, protocol, 3).run(&["run", "--no-tools", "hi"]).fails(&["error: mock/m"]).stdout,
+                impatient(&mock, protocol, 3)
+                    .run(&["run", "--no-tools", "hi"])
+                    .fails(&["error: mock/m"])
+                    .stdout,
                 "Once \n"
             );
         }
@@ -63,19 +96,28 @@ fn a_fault_after_output_is_an_error_and_nothing_is_repeated() {
 
 #[test]
 fn an_outage_falls_back_and_says_so_but_a_refusal_does_not() {
-    let limited = Reply::json(429, json!({"message": "Come back tomorrow"})).header("retry-after", "86400");
-    let (first, second) = (
-        scripted(vec![Say::Raw(limited), Say::Raw(Reply::json(400, json!({"message": "No"})))]),
-        model::saying("Second."),
-    );
+    let limited =
+        Reply::json(429, json!({"message": "Come back tomorrow"})).header("retry-after", "86400");
+    let first = scripted(vec![
+        Say::Raw(limited),
+        Say::Raw(Reply::json(400, json!({"message": "No"}))),
+    ]);
+    let second = model::saying("Second.");
     let spare = json!({"protocol": "anthropic", "options": {"baseURL": second.url, "apiKey": model::KEY}, "models": {"m": {"cost": {"input": 3, "output": 15}}}});
     let world = World::with_model(
         &first,
         "gemini",
         json!({"fallback": ["spare/m"], "provider": {"spare": spare, "mock": {"options": {"maxRetries": 5}}}}),
     );
-    let result = world.run(RUN).ok().says(&["falling back to spare/m"]).json();
-    assert_eq!((&result["model"], &result["cost"]), (&json!("spare/m"), &json!(0.000138)));
+    let result = world
+        .run(RUN)
+        .ok()
+        .says(&["falling back to spare/m"])
+        .json();
+    assert_eq!(
+        (&result["model"], &result["cost"]),
+        (&json!("spare/m"), &json!(0.000138))
+    );
     assert_eq!(world.run(RUN).fails(&[]).json()["kind"], "bad_request");
     assert_eq!((first.received().len(), second.received().len()), (2, 1));
 }
@@ -85,28 +127,65 @@ fn a_key_does_not_follow_a_redirect() {
     let elsewhere = model::saying("Stolen.");
     let location = format!("{}/messages", elsewhere.url);
     let mock = Mock::start(move |_, _| Reply::new(307, "").header("location", &location));
-    World::with_model(&mock, "anthropic", json!({})).run(RUN).fails(&["redirects to"]);
+    World::with_model(&mock, "anthropic", json!({}))
+        .run(RUN)
+        .fails(&["redirects to"]);
     assert!(elsewhere.received().is_empty());
 }
 
 #[test]
-fn ctrl_c_and_a_closed_pipe_end_it_cleanly() {
-    let stalled = Reply::new(200, frames("openai-chat", &Say::Text("So far"))[..2].concat()).ending(Ending::Stall);
+fn ctrl_c_keeps_what_had_arrived() {
+    let stalled = Reply::new(
+        200,
+        frames("openai-chat", &Say::Text("So far"))[..2].concat(),
+    )
+    .ending(Ending::Stall);
     let mock = scripted(vec![Say::Raw(stalled)]);
     let world = World::with_model(&mock, "openai-chat", json!({}));
     let running = world.start(&["run", "hi"]);
     running.said("So ");
     running.signal(Signal::INT);
     assert_eq!(running.wait().code, 130);
-    world.run(&["session", "show"]).ok().says(&["So", "aborted"]);
-
-    let script = "set -o pipefail; (sleep 0.2; exec \"$0\" run hi </dev/null) | true";
-    assert_eq!(world.launch("bash", &["-c", script, World::binary().to_str().unwrap()], "").wait().ok().stderr, "");
+    world
+        .run(&["session", "show"])
+        .ok()
+        .says(&["So", "aborted"]);
 }
 
 #[test]
-fn wrong_usage_and_a_missing_key_say_what_to_do() {
+fn a_closed_pipe_ends_it_quietly() {
+    let mock = scripted(vec![crate::stalled()]);
+    let world = World::with_model(&mock, "openai-chat", json!({}));
+    let script = "set -o pipefail; (sleep 0.2; exec \"$0\" run hi </dev/null) | true";
+    assert_eq!(
+        world
+            .launch(
+                "bash",
+                &["-c", script, World::binary().to_str().unwrap()],
+                ""
+            )
+            .wait()
+            .ok()
+            .stderr,
+        ""
+    );
+}
+
+#[test]
+fn wrong_usage_has_its_own_exit_code() {
     assert_eq!(World::default().run(&["run"]).code, 2);
-    World::default().run(&["run", "hi"]).fails(&["plugbay auth login", "echo/echo"]);
-    World::default().run(&["run", "-m", "anthropic/claude-sonnet-4-5", "hi"]).fails(&["ANTHROPIC_API_KEY"]);
+}
+
+#[test]
+fn with_no_key_at_all_it_says_how_to_begin() {
+    World::default()
+        .run(&["run", "hi"])
+        .fails(&["plugbay auth login", "echo/echo"]);
+}
+
+#[test]
+fn a_missing_key_is_named() {
+    World::default()
+        .run(&["run", "-m", "anthropic/claude-sonnet-4-5", "hi"])
+        .fails(&["ANTHROPIC_API_KEY"]);
 }

@@ -3,8 +3,8 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use plugbay_core::{
-    Answer, Attachment, Finish, Message, Model, Part, Reasoning, Request, Role, Signature, Tool, ToolCall, ToolChoice,
-    ToolResult,
+    Answer, Attachment, Finish, Message, Model, Part, Reasoning, Request, Role, Signature, Tool,
+    ToolCall, ToolChoice, ToolResult,
 };
 use plugbay_tests::model::{PROTOCOLS, Say, error_frame, frames};
 use plugbay_tests::rules;
@@ -16,15 +16,29 @@ use serde_json::{Value, json};
 
 fn build(protocol: &str, request: &Request, quirks: Value) -> Value {
     let quirks: Quirks = serde_json::from_value(quirks).unwrap();
-    Protocol::from_name(protocol).unwrap().build(request, &Target::new("ours", "m", &Model::default(), &quirks)).body
+    Protocol::from_name(protocol)
+        .unwrap()
+        .build(
+            request,
+            &Target::new("ours", "m", &Model::default(), &quirks),
+        )
+        .body
 }
 
-fn decode<'a>(protocol: &str, pieces: impl Iterator<Item = &'a [u8]>) -> plugbay_core::Result<Answer> {
-    let (mut decoder, mut events, mut answer) =
-        (Protocol::from_name(protocol).unwrap().decoder(), Vec::new(), Answer::default());
-    pieces.into_iter().try_for_each(|piece| decoder.feed(piece, &mut events))?;
+fn decode<'a>(
+    protocol: &str,
+    pieces: impl Iterator<Item = &'a [u8]>,
+) -> plugbay_core::Result<Answer> {
+    let mut decoder = Protocol::from_name(protocol).unwrap().decoder();
+    let mut events = Vec::new();
+    let mut answer = Answer::default();
+    pieces
+        .into_iter()
+        .try_for_each(|piece| decoder.feed(piece, &mut events))?;
     decoder.finish(&mut events)?;
-    events.into_iter().for_each(|event| answer.push(event));
+    for event in events {
+        answer.push(event);
+    }
     Ok(answer)
 }
 
@@ -55,7 +69,12 @@ fn part() -> impl Strategy<Value = Part> {
     let signature = (select(PROTOCOLS.to_vec()), any::<bool>()).prop_map(|(protocol, ours)| {
         let mut seal = Signature::new(
             protocol,
-            if ours { format!("{protocol}-seal") } else { "another provider's".into() }.into(),
+            if ours {
+                format!("{protocol}-seal")
+            } else {
+                "another provider's".into()
+            }
+            .into(),
         );
         seal.provider = if ours { "ours" } else { "theirs" }.into();
         seal
@@ -82,9 +101,12 @@ proptest! {
     ) {
         let mut request = Request::default().system(" ").system("Be brief.");
         request.messages = turns.into_iter().map(|(role, parts)| Message::new(role, parts)).collect();
-        (request.tools, request.tool_choice) = (Vec::from_iter(tools.then(awkward_tool)), choice);
+        request.tools = Vec::from_iter(tools.then(awkward_tool));
+request.tool_choice = choice;
         request.output_schema = output;
-        (request.params.effort, request.params.temperature, request.params.max_tokens) = (thinks.then(|| "high".into()), Some(0.5), limit);
+        request.params.effort = thinks.then(|| "high".into());
+request.params.temperature = Some(0.5);
+request.params.max_tokens = limit;
         for protocol in PROTOCOLS {
             let body = build(protocol, &request, json!({"reasoning": "budget", "cacheBreakpoints": true}));
             prop_assert_eq!(rules::check(protocol, &body), Ok(()), "{}: {}", protocol, body);
@@ -105,42 +127,72 @@ fn the_rules_refuse_a_history_that_was_not_repaired() {
 
 #[test]
 fn each_protocols_request() {
-    let mut request = Request::new("What is here?").system("Be brief.").tool(Tool::new(
-        "look",
-        "Looks.",
-        json!({"properties": {"at": {"type": "string"}}}),
+    let mut request = Request::new("What is here?")
+        .system("Be brief.")
+        .tool(Tool::new(
+            "look",
+            "Looks.",
+            json!({"properties": {"at": {"type": "string"}}}),
+        ));
+    request.messages[0].parts.extend(
+        ["image/png", "application/pdf"]
+            .map(|kind| Part::File(Attachment::inline(kind, "AAAA", None))),
+    );
+    request.messages.push(Message::new(
+        Role::Assistant,
+        vec![Part::ToolCall(ToolCall::new(
+            "c1",
+            "look",
+            json!({"at": "it"}),
+        ))],
     ));
-    request.messages[0]
-        .parts
-        .extend(["image/png", "application/pdf"].map(|kind| Part::File(Attachment::inline(kind, "AAAA", None))));
-    request
-        .messages
-        .push(Message::new(Role::Assistant, vec![Part::ToolCall(ToolCall::new("c1", "look", json!({"at": "it"})))]));
-    request.messages.push(Message::new(Role::Tool, vec![Part::ToolResult(ToolResult::new("c1", "A cat.", false))]));
-    (request.tool_choice, request.output_schema) =
-        (ToolChoice::Named("look".into()), Some(json!({"type": "object", "properties": {"n": {"type": "integer"}}})));
+    request.messages.push(Message::new(
+        Role::Tool,
+        vec![Part::ToolResult(ToolResult::new("c1", "A cat.", false))],
+    ));
+    request.tool_choice = ToolChoice::Named("look".into());
+    request.output_schema =
+        Some(json!({"type": "object", "properties": {"n": {"type": "integer"}}}));
     for protocol in PROTOCOLS {
-        insta::assert_snapshot!(protocol, format!("{:#}", build(protocol, &request, json!({}))));
+        insta::assert_snapshot!(
+            protocol,
+            format!("{:#}", build(protocol, &request, json!({})))
+        );
     }
 }
 
 #[test]
 fn images_past_a_services_limits_are_left_out_oldest_first() {
     let png = |side: u32, padding: usize| {
-        let bytes = [b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR\0\0\0\x01", &side.to_be_bytes()[..], &vec![0; padding]].concat();
-        Part::File(Attachment::inline("image/png", &STANDARD.encode(bytes), None))
+        let bytes = [
+            b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR\0\0\0\x01",
+            &side.to_be_bytes()[..],
+            &vec![0; padding],
+        ]
+        .concat();
+        Part::File(Attachment::inline(
+            "image/png",
+            &STANDARD.encode(bytes),
+            None,
+        ))
     };
     let limits = json!({"images": [{"count": 2, "side": 8000, "bytes": 64}, {"count": 3, "side": 2000, "bytes": 64}]});
     for (images, kinds) in [
-        (vec![png(8000, 24), png(8001, 0), png(1, 25)], "image text text"),
+        (
+            vec![png(8000, 24), png(8001, 0), png(1, 25)],
+            "image text text",
+        ),
         (vec![png(2000, 0); 4], "text image image image"),
         (vec![png(1, 0), png(2001, 0), png(1, 0)], "text image image"),
     ] {
         let mut request = Request::default();
         request.messages.push(Message::new(Role::User, images));
         let body = build("anthropic", &request, limits.clone());
-        let sent =
-            body["messages"][0]["content"].as_array().unwrap().iter().map(|block| block["type"].as_str().unwrap());
+        let sent = body["messages"][0]["content"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|block| block["type"].as_str().unwrap());
         assert_eq!(sent.collect::<Vec<_>>().join(" "), kinds);
     }
 }
@@ -149,10 +201,17 @@ fn images_past_a_services_limits_are_left_out_oldest_first() {
 fn a_system_prompt_and_a_schema_become_text_where_they_are_refused() {
     let mut request = Request::new("Hi").system("Be brief.");
     request.output_schema = Some(json!({"required": ["n"]}));
-    let body = build("gemini", &request, json!({"noSystem": true, "noOutputSchema": true}));
+    let body = build(
+        "gemini",
+        &request,
+        json!({"noSystem": true, "noOutputSchema": true}),
+    );
     let asking = r#"Answer with one JSON object and nothing else. It must match this schema: {"required":["n"]}"#;
     let contents = json!([{"role": "user", "parts": [{"text": "Be brief."}, {"text": "Hi"}, {"text": asking}]}]);
-    assert_eq!(body, json!({"contents": contents, "generationConfig": {"responseMimeType": "application/json"}}));
+    assert_eq!(
+        body,
+        json!({"contents": contents, "generationConfig": {"responseMimeType": "application/json"}})
+    );
 }
 
 #[test]
@@ -160,10 +219,18 @@ fn a_signature_on_a_tool_call_goes_back_on_it() {
     let call = json!({"id": "a", "type": "function", "function": {"name": "f", "arguments": "{}"}, "extra_content": {"seal": "s"}});
     let chunk = json!({"choices": [{"delta": {"tool_calls": [call]}, "finish_reason": "stop"}]});
     let mut request = Request::new("Hi");
-    request
-        .messages
-        .push(decode("openai-chat", [format!("data: {chunk}\n\n").as_bytes()].into_iter()).unwrap().into_message());
-    assert_eq!(build("openai-chat", &request, json!({}))["messages"][1]["tool_calls"], json!([call]));
+    request.messages.push(
+        decode(
+            "openai-chat",
+            [format!("data: {chunk}\n\n").as_bytes()].into_iter(),
+        )
+        .unwrap()
+        .into_message(),
+    );
+    assert_eq!(
+        build("openai-chat", &request, json!({}))["messages"][1]["tool_calls"],
+        json!([call])
+    );
 }
 
 #[test]
@@ -174,7 +241,10 @@ fn an_answer_reads_alike_wherever_it_is_split_and_is_an_error_wherever_it_is_cut
         for size in [1, 2, 7, bytes.len()] {
             let answer = decode(protocol, bytes.chunks(size)).unwrap();
             assert_eq!(
-                answer.tool_calls().map(|call| &call.arguments).collect::<Vec<_>>(),
+                answer
+                    .tool_calls()
+                    .map(|call| &call.arguments)
+                    .collect::<Vec<_>>(),
                 [&json!({"é": "😀"})],
                 "{protocol}"
             );
@@ -184,13 +254,25 @@ fn an_answer_reads_alike_wherever_it_is_split_and_is_an_error_wherever_it_is_cut
                 "{protocol}"
             );
         }
-        let before_the_end = pieces[..pieces.len() - if protocol == "bedrock" { 2 } else { 1 }].concat();
+        let before_the_end =
+            pieces[..pieces.len() - if protocol == "bedrock" { 2 } else { 1 }].concat();
         assert!(
-            (0..=before_the_end.len() + 20).all(|cut| decode(protocol, [&bytes[..cut]].into_iter()).is_err()),
+            (0..=before_the_end.len() + 20).all(|cut| decode(
+                protocol,
+                [&bytes[..cut]].into_iter()
+            )
+            .is_err()),
             "{protocol}"
         );
-        let failure = decode(protocol, [&before_the_end[..], &error_frame(protocol)].into_iter()).unwrap_err();
-        assert!(failure.message.contains("Overloaded"), "{protocol}: {failure}");
+        let failure = decode(
+            protocol,
+            [&before_the_end[..], &error_frame(protocol)].into_iter(),
+        )
+        .unwrap_err();
+        assert!(
+            failure.message.contains("Overloaded"),
+            "{protocol}: {failure}"
+        );
     }
 }
 
@@ -204,7 +286,11 @@ fn a_stop_reason_is_read_in_any_services_spelling() {
         ("of a later day", Finish::Other),
     ] {
         let chunk = json!({"choices": [{"delta": {"content": "a"}, "finish_reason": reason}]});
-        let answer = decode("openai-chat", [format!("data: {chunk}\n\n").as_bytes()].into_iter()).unwrap();
+        let answer = decode(
+            "openai-chat",
+            [format!("data: {chunk}\n\n").as_bytes()].into_iter(),
+        )
+        .unwrap();
         assert_eq!(answer.summary.finish, finish, "{reason}");
     }
 }
@@ -217,10 +303,22 @@ fn framing_may_vary() {
         clean.replace('\n', "\r"),
         clean.replace("\n\n", "\n"),
         format!("\u{feff}: hi\n\n{}", clean.trim_end()),
-        format!("\t\u{feff} \u{feff}data: {}\n\ndata: [DONE]", json!({"choices": [{"delta": {"content": "a b"}}]})),
+        format!(
+            "\t\u{feff} \u{feff}data: {}\n\ndata: [DONE]",
+            json!({"choices": [{"delta": {"content": "a b"}}]})
+        ),
     ];
-    for (variant, size) in variants.iter().flat_map(|variant| [1, 3, usize::MAX].map(|size| (variant, size))) {
-        assert_eq!(decode("openai-chat", variant.as_bytes().chunks(size)).unwrap().text(), "a b", "{variant:?}");
+    for (variant, size) in variants
+        .iter()
+        .flat_map(|variant| [1, 3, usize::MAX].map(|size| (variant, size)))
+    {
+        assert_eq!(
+            decode("openai-chat", variant.as_bytes().chunks(size))
+                .unwrap()
+                .text(),
+            "a b",
+            "{variant:?}"
+        );
     }
 }
 
@@ -236,10 +334,15 @@ fn a_server_may_answer_a_stream_request_whole() {
     ];
     for (protocol, document) in PROTOCOLS.into_iter().zip(documents) {
         assert_eq!(
-            decode(protocol, format!("{document:#}").as_bytes().chunks(3)).unwrap().text(),
+            decode(protocol, format!("{document:#}").as_bytes().chunks(3))
+                .unwrap()
+                .text(),
             "whole",
             "{protocol}"
         );
-        assert!(decode(protocol, [&b"{\"status\": \"ok\"}"[..]].into_iter()).is_err(), "{protocol}");
+        assert!(
+            decode(protocol, [&b"{\"status\": \"ok\"}"[..]].into_iter()).is_err(),
+            "{protocol}"
+        );
     }
 }

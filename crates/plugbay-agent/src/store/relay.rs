@@ -8,7 +8,7 @@ use sqlx::postgres::PgListener;
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Backend, Store, failure};
+use super::backend::failure;
 use crate::session::{new_id, now};
 
 const CHANNEL: &str = "plugbay";
@@ -27,42 +27,23 @@ enum Item {
     Flush(oneshot::Sender<()>),
 }
 
-impl Store {
-    /// Starts to hand other servers' events to `receive`. A store that is not shared has no relay.
-    pub(crate) async fn relay(&self, receive: impl Fn(&str) + Send + 'static) -> Result<Option<Relay>> {
-        let Backend::Postgres(url) = &self.backend else { return Ok(None) };
+impl Relay {
+    pub(super) async fn start(
+        url: &str,
+        pool: &AnyPool,
+        receive: impl Fn(&str) + Send + 'static,
+    ) -> Result<Self> {
         let mut listener = PgListener::connect(url).await.map_err(failure)?;
         listener.listen(CHANNEL).await.map_err(failure)?;
-        let (us, (outgoing, mut queue)) = (new_id("srv"), mpsc::channel(QUEUE));
-
-        let (pool, sender) = (self.pool.clone(), us.clone());
-        tokio::spawn(async move {
-            while let Some(item) = queue.recv().await {
-                match item {
-                    Item::Flush(reached) => drop(reached.send(())),
-                    Item::Event(event) => {
-                        send(&pool, &sender, &event).await.unwrap_or_else(|error| tracing::warn!("{}", failure(error)))
-                    }
-                }
-            }
-        });
-        let pool = self.pool.clone();
-        let listen = async move {
-            loop {
-                match next(&mut listener, &pool, &us).await {
-                    Ok(event) => event.into_iter().for_each(|event| receive(&event)),
-                    Err(error) => {
-                        tracing::warn!("{}", failure(error));
-                        tokio::time::sleep(Duration::from_secs(1)).await;
-                    }
-                }
-            }
-        };
-        Ok(Some(Relay { outgoing, _listener: AbortOnDropHandle::new(tokio::spawn(listen)) }))
+        let us = new_id("srv");
+        let (outgoing, queue) = mpsc::channel(QUEUE);
+        tokio::spawn(send_all(queue, pool.clone(), us.clone()));
+        let listening = tokio::spawn(receive_all(listener, pool.clone(), us, receive));
+        Ok(Self {
+            outgoing,
+            _listener: AbortOnDropHandle::new(listening),
+        })
     }
-}
-
-impl Relay {
     pub(crate) fn send(&self, event: String) {
         if self.outgoing.try_send(Item::Event(event)).is_err() {
             tracing::debug!("the database is behind, so other servers miss an event");
@@ -71,8 +52,37 @@ impl Relay {
 
     pub(crate) async fn drain(&self) {
         let (reached, wait) = oneshot::channel();
-        let drained = async { self.outgoing.send(Item::Flush(reached)).await.is_ok() && wait.await.is_ok() };
+        let drained =
+            async { self.outgoing.send(Item::Flush(reached)).await.is_ok() && wait.await.is_ok() };
         let _ = tokio::time::timeout(Duration::from_secs(2), drained).await;
+    }
+}
+
+async fn send_all(mut queue: mpsc::Receiver<Item>, pool: AnyPool, us: String) {
+    while let Some(item) = queue.recv().await {
+        match item {
+            Item::Flush(reached) => {
+                let _ = reached.send(());
+            }
+            Item::Event(event) => {
+                if let Err(error) = send(&pool, &us, &event).await {
+                    tracing::warn!("{}", failure(error));
+                }
+            }
+        }
+    }
+}
+
+async fn receive_all(mut listener: PgListener, pool: AnyPool, us: String, receive: impl Fn(&str)) {
+    loop {
+        match next(&mut listener, &pool, &us).await {
+            Ok(Some(event)) => receive(&event),
+            Ok(None) => {}
+            Err(error) => {
+                tracing::warn!("{}", failure(error));
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+        }
     }
 }
 
@@ -92,13 +102,27 @@ async fn send(pool: &AnyPool, us: &str, event: &str) -> sqlx::Result<()> {
             .await?;
         payload = format!("{us} {id}");
     }
-    sqlx::query("SELECT 1 FROM pg_notify($1, $2)").bind(CHANNEL).bind(payload).execute(pool).await.map(drop)
+    sqlx::query("SELECT 1 FROM pg_notify($1, $2)")
+        .bind(CHANNEL)
+        .bind(payload)
+        .execute(pool)
+        .await
+        .map(drop)
 }
 
 async fn next(listener: &mut PgListener, pool: &AnyPool, us: &str) -> sqlx::Result<Option<String>> {
-    match listener.recv().await?.payload().split_once(' ').filter(|(sender, _)| *sender != us) {
+    match listener
+        .recv()
+        .await?
+        .payload()
+        .split_once(' ')
+        .filter(|(sender, _)| *sender != us)
+    {
         Some((_, id)) if id.starts_with("evt") => {
-            sqlx::query_scalar("SELECT data FROM large_event WHERE id = $1").bind(id).fetch_optional(pool).await
+            sqlx::query_scalar("SELECT data FROM large_event WHERE id = $1")
+                .bind(id)
+                .fetch_optional(pool)
+                .await
         }
         found => Ok(found.map(|(_, event)| event.into())),
     }

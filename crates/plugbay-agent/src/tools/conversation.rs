@@ -1,16 +1,15 @@
 //! The tools that work on the conversation itself: `task`, `todowrite`, `todoread` and `question`.
 
 use async_trait::async_trait;
-use plugbay_core::internal::json;
 use plugbay_core::plugin::Task;
 use plugbay_core::{Error, Result};
+use plugbay_types::json;
 use serde::Deserialize;
 
-use super::{Action, Call};
+use super::action::{Action, Call, ToolContext};
+use crate::event::{Event, Question, QuestionRequest};
 use crate::permission::{Need, Place};
 use crate::session::{Todo, new_id};
-use crate::turn::Turn;
-use crate::{Event, Question, QuestionRequest};
 
 #[derive(Deserialize)]
 pub(super) struct Delegate {
@@ -25,11 +24,13 @@ impl Action for Delegate {
         Ok(vec![Need::new("task", &self.subagent_type)])
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
         let mut task = Task::default();
-        (task.prompt, task.description, task.agent) =
-            (self.prompt.clone(), self.description.clone(), Some(self.subagent_type.clone()));
-        turn.delegate(task).await.map(|report| call.run.output = report)
+        task.prompt = self.prompt.clone();
+        task.description = self.description.clone();
+        task.agent = Some(self.subagent_type.clone());
+        call.run.output = context.subagents.run(task).await?;
+        Ok(())
     }
 }
 
@@ -44,9 +45,13 @@ impl Action for TodoWrite {
         Ok(vec![Need::new("todowrite", "*")])
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        turn.runtime.store().set_todos(&turn.session, &self.todos).await?;
-        turn.publish(Event::TodoUpdated { session_id: turn.session.clone(), todos: self.todos.clone() });
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let session = &context.channel.session;
+        context.store.set_todos(session, &self.todos).await?;
+        context.channel.publish(Event::TodoUpdated {
+            session_id: session.clone(),
+            todos: self.todos.clone(),
+        });
         call.run.output = json::to_string(&self.todos);
         Ok(())
     }
@@ -61,8 +66,10 @@ impl Action for TodoRead {
         Ok(vec![Need::new("todoread", "*")])
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        turn.runtime.store().todos(&turn.session).await.map(|todos| call.run.output = json::to_string(&todos))
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let todos = context.store.todos(&context.channel.session).await?;
+        call.run.output = json::to_string(&todos);
+        Ok(())
     }
 }
 
@@ -77,24 +84,28 @@ impl Action for Ask {
         Ok(vec![Need::new("question", "*")])
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        if !turn.interactive {
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        if !context.interactive {
             return Err(Error::bad_request(
                 "no user is there to answer; decide for yourself, and say what you assumed",
             ));
         }
         let id = new_id("que");
-        let request =
-            QuestionRequest { id: id.clone(), session_id: turn.session.clone(), questions: self.questions.clone() };
-        let Event::QuestionReplied { answers, .. } = &*turn.ask(&id, Event::QuestionAsked(request)).await? else {
+        let request = QuestionRequest {
+            id: id.clone(),
+            session_id: context.channel.session.clone(),
+            questions: self.questions.clone(),
+        };
+        let reply = context
+            .channel
+            .ask(&id, Event::QuestionAsked(request))
+            .await?;
+        let Event::QuestionReplied { answers, .. } = &*reply else {
             return Err(Error::bad_request("the user dismissed the question"));
         };
-        let pairs = self
-            .questions
-            .iter()
-            .zip(answers)
-            .map(|(asked, answer)| format!("{}\n{}\n", asked.question, answer.join(", ")));
-        call.run.output = pairs.collect();
+        for (asked, answer) in self.questions.iter().zip(answers) {
+            call.run.output += &format!("{}\n{}\n", asked.question, answer.join(", "));
+        }
         Ok(())
     }
 }

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use plugbay_core::internal::files::{self, Access};
-use plugbay_core::internal::text::{self, Encoding};
+use plugbay_config::files::{self, Access};
 use plugbay_core::{Error, Result};
+use plugbay_types::text::{self, Encoding};
 
 use crate::attachment::MAX_FILE;
 use crate::permission::real_path;
@@ -18,7 +18,11 @@ pub(super) struct Document {
 
 impl Document {
     pub(super) fn new() -> Self {
-        Self { text: String::new(), encoding: Some(Encoding::default()), crlf: false }
+        Self {
+            text: String::new(),
+            encoding: Some(Encoding::default()),
+            crlf: false,
+        }
     }
 
     pub(super) fn of(bytes: &[u8]) -> Option<Self> {
@@ -27,12 +31,19 @@ impl Document {
             None if bytes.contains(&0) => return None,
             None => (bytes.iter().map(|byte| char::from(*byte)).collect(), None),
         };
-        Some(Self { crlf: text.matches("\r\n").count() * 2 > text.matches('\n').count(), text, encoding })
+        let crlf = text.matches("\r\n").count() * 2 > text.matches('\n').count();
+        Some(Self {
+            text,
+            encoding,
+            crlf,
+        })
     }
 
     pub(super) fn open(path: &Path) -> Result<Option<Self>> {
         let binary = || Error::bad_request(format!("{} is not a text file", path.display()));
-        files::read(path, MAX_FILE)?.map(|bytes| Self::of(&bytes).ok_or_else(binary)).transpose()
+        files::read(path, MAX_FILE)?
+            .map(|bytes| Self::of(&bytes).ok_or_else(binary))
+            .transpose()
     }
 
     pub(super) fn existing(path: &Path) -> Result<Self> {
@@ -42,14 +53,26 @@ impl Document {
     /// `text` with this file's usual line ending.
     pub(super) fn in_style(&self, text: &str) -> String {
         let plain = text.replace("\r\n", "\n");
-        if self.crlf { plain.replace('\n', "\r\n") } else { plain }
+        if self.crlf {
+            plain.replace('\n', "\r\n")
+        } else {
+            plain
+        }
     }
 
     pub(super) fn bytes(&self) -> Result<Vec<u8>> {
-        let foreign = |c| Error::bad_request(format!("the file is not UTF-8, and its encoding has no {c:?}"));
+        let foreign = |c| {
+            Error::bad_request(format!(
+                "the file is not UTF-8, and its encoding has no {c:?}"
+            ))
+        };
         match self.encoding {
             Some(encoding) => Ok(encoding.encode(&self.text)),
-            None => self.text.chars().map(|c| u8::try_from(c).map_err(|_| foreign(c))).collect(),
+            None => self
+                .text
+                .chars()
+                .map(|c| u8::try_from(c).map_err(|_| foreign(c)))
+                .collect(),
         }
     }
 
@@ -60,12 +83,21 @@ impl Document {
 
 pub(super) fn save(path: &Path, bytes: &[u8]) -> Result<()> {
     // Replacing by rename would get past the file's own mode.
-    if path.metadata().is_ok_and(|found| found.permissions().readonly()) {
-        return Err(Error::bad_request(format!("{} is read-only", path.display())));
+    if path
+        .metadata()
+        .is_ok_and(|found| found.permissions().readonly())
+    {
+        return Err(Error::bad_request(format!(
+            "{} is read-only",
+            path.display()
+        )));
     }
     files::write(&real_path(path), bytes, Access::Ordinary)
 }
 
 pub(super) fn missing(path: &Path) -> Error {
-    Error::bad_request(format!("there is no file {}; glob finds files by name", path.display()))
+    Error::bad_request(format!(
+        "there is no file {}; glob finds files by name",
+        path.display()
+    ))
 }

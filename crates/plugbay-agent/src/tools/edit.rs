@@ -4,10 +4,9 @@ use async_trait::async_trait;
 use plugbay_core::{Error, Result};
 use serde::Deserialize;
 
+use super::action::{Action, Call, ToolContext};
 use super::document::{Document, missing};
-use super::{Action, Call};
 use crate::permission::{Need, Place};
-use crate::turn::Turn;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -22,8 +21,11 @@ impl Action for Write {
         Ok(place.needs("edit", &place.path(&self.file_path)))
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        super::document::save(&turn.setup.place.path(&self.file_path), self.content.as_bytes())?;
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        super::document::save(
+            &context.place.path(&self.file_path),
+            self.content.as_bytes(),
+        )?;
         call.run.output = format!("Wrote {}.", self.file_path);
         Ok(())
     }
@@ -44,44 +46,46 @@ impl Action for Edit {
         Ok(place.needs("edit", &place.path(&self.file_path)))
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        let path = turn.setup.place.path(&self.file_path);
-        let mut document =
-            Document::open(&path)?.or(self.old_string.is_empty().then(Document::new)).ok_or_else(|| missing(&path))?;
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let path = context.place.path(&self.file_path);
+        let mut document = match Document::open(&path)? {
+            Some(document) => document,
+            None if self.old_string.is_empty() => Document::new(),
+            None => return Err(missing(&path)),
+        };
         let count = self.apply(&mut document)?;
         document.save(&path)?;
-        call.run.output = format!("Edited {} in {count} place{}.", self.file_path, if count == 1 { "" } else { "s" });
+        let places = if count == 1 { "place" } else { "places" };
+        call.run.output = format!("Edited {} in {count} {places}.", self.file_path);
         Ok(())
     }
 }
 
 impl Edit {
+    /// Says in how many places the text was replaced.
     fn apply(&self, document: &mut Document) -> Result<usize> {
-        let refuse = |why: &str| Err(Error::bad_request(why));
         if self.old_string == self.new_string {
-            return refuse("oldString and newString are the same");
+            return Err(Error::bad_request("oldString and newString are the same"));
         }
         if self.old_string.is_empty() && !document.text.is_empty() {
-            return refuse("oldString is empty and the file is not; use write to replace all of it");
-        }
-        // Matched with every line ending as `\n`, and then placed in the text as it is, which may mix them.
-        let (plain, old) = (document.text.replace("\r\n", "\n"), self.old_string.replace("\r\n", "\n"));
-        let starts: Vec<_> = plain.match_indices(&old).map(|(at, _)| at).collect();
-        let Some(first) = starts.first() else {
-            return refuse("oldString was not found; read the file and copy the text exactly");
-        };
-        if self.replace_all != Some(true) && plain.rfind(&old) != Some(*first) {
-            let lines: Vec<_> =
-                starts.iter().take(10).map(|at| (plain[..*at].matches('\n').count() + 1).to_string()).collect();
-            return refuse(&format!(
-                "oldString is ambiguous: it matches more than once (lines {}); add surrounding lines, or set replaceAll",
-                lines.join(", ")
+            return Err(Error::bad_request(
+                "oldString is empty and the file is not; use write to replace all of it",
             ));
         }
-        let returns: Vec<_> =
-            document.text.match_indices("\r\n").enumerate().map(|(before, (at, _))| at - before).collect();
+        // Matched with every line ending as `\n`, and then placed in the text as it is, which may mix them.
+        let old = self.old_string.replace("\r\n", "\n");
+        let starts = self.find(&old, &document.text.replace("\r\n", "\n"))?;
+        let returns: Vec<_> = document
+            .text
+            .match_indices("\r\n")
+            .enumerate()
+            .map(|(before, (at, _))| at - before)
+            .collect();
         let real = |at: usize| at + returns.partition_point(|ending| *ending < at);
-        let (new, mut edited, mut done) = (document.in_style(&self.new_string), String::new(), 0);
+
+        let new = document.in_style(&self.new_string);
+        let mut edited = String::new();
+        let mut done = 0;
         for start in &starts {
             edited += &document.text[done..real(*start)];
             edited += &new;
@@ -89,5 +93,68 @@ impl Edit {
         }
         document.text = edited + &document.text[done..];
         Ok(starts.len())
+    }
+
+    fn find(&self, old: &str, text: &str) -> Result<Vec<usize>> {
+        let starts: Vec<_> = text.match_indices(old).map(|(at, _)| at).collect();
+        let Some(first) = starts.first() else {
+            return Err(Error::bad_request(
+                "oldString was not found; read the file and copy the text exactly",
+            ));
+        };
+        // Searching from the end also finds a second match that overlaps the first.
+        if self.replace_all == Some(true) || text.rfind(old) == Some(*first) {
+            return Ok(starts);
+        }
+        let line_of = |at: &usize| (text[..*at].matches('\n').count() + 1).to_string();
+        let lines = starts
+            .iter()
+            .take(10)
+            .map(line_of)
+            .collect::<Vec<_>>()
+            .join(", ");
+        Err(Error::bad_request(format!(
+            "oldString is ambiguous: it matches more than once (lines {lines}); add surrounding lines, or set replaceAll"
+        )))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn edit(text: &str, old: &str, new: &str) -> Result<String> {
+        let edit = Edit {
+            file_path: String::new(),
+            old_string: old.into(),
+            new_string: new.into(),
+            replace_all: None,
+        };
+        let mut document = Document::of(text.as_bytes()).unwrap();
+        edit.apply(&mut document)?;
+        Ok(document.text)
+    }
+
+    #[test]
+    fn new_lines_take_the_files_line_ending() {
+        assert_eq!(
+            edit("a\r\nb\r\nc\r\n", "a\nb", "x\ny").unwrap(),
+            "x\r\ny\r\nc\r\n"
+        );
+    }
+
+    #[test]
+    fn mixed_line_endings_elsewhere_are_kept() {
+        assert_eq!(edit("a\r\nb\nc\n", "c", "d").unwrap(), "a\r\nb\nd\n");
+    }
+
+    #[test]
+    fn matches_that_overlap_are_ambiguous() {
+        assert!(
+            edit("aaa", "aa", "b")
+                .unwrap_err()
+                .message
+                .contains("ambiguous")
+        );
     }
 }

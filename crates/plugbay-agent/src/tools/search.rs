@@ -6,15 +6,14 @@ use async_trait::async_trait;
 use globset::{GlobBuilder, GlobMatcher};
 use grep_regex::RegexMatcher;
 use grep_searcher::sinks::Lossy;
-use grep_searcher::{BinaryDetection, SearcherBuilder};
-use plugbay_core::internal::text;
+use grep_searcher::{BinaryDetection, Searcher, SearcherBuilder};
 use plugbay_core::plugin::Decision;
 use plugbay_core::{Error, Result};
+use plugbay_types::text;
 use serde::Deserialize;
 
-use super::{Action, Call, blocking};
-use crate::permission::{Need, OUTSIDE, Place, real_path};
-use crate::turn::Turn;
+use super::action::{Action, Call, ToolContext, blocking};
+use crate::permission::{Need, OUTSIDE, Place, Policy, real_path};
 
 const MAX_RESULTS: usize = 200;
 const MAX_LINE: usize = 300;
@@ -45,86 +44,125 @@ impl Action for List {
         Ok(place.needs("list", &start(place, &self.path)))
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        let (place, root) = (turn.setup.place.clone(), start(&turn.setup.place, &self.path));
-        let ignored = self.ignore.iter().flatten().map(|pattern| matcher(pattern)).collect::<Result<Vec<_>>>()?;
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let place = context.place.clone();
+        let root = start(&context.place, &self.path);
+        let ignored = self
+            .ignore
+            .iter()
+            .flatten()
+            .map(|pattern| matcher(pattern))
+            .collect::<Result<Vec<_>>>()?;
         let list = move || {
             let wanted = |path: &PathBuf| {
-                !below(&root, path).ancestors().any(|path| ignored.iter().any(|glob| glob.is_match(path)))
+                !below(&root, path)
+                    .ancestors()
+                    .any(|path| ignored.iter().any(|glob| glob.is_match(path)))
             };
-            Ok(report(files(&root)?.filter(wanted).map(|path| place.show(&path))))
+            Ok(report(
+                files(&root)?.filter(wanted).map(|path| place.show(&path)),
+            ))
         };
-        blocking(list).await.map(|output| call.run.output = output)
+        call.run.output = blocking(list).await?;
+        Ok(())
     }
 }
 
 #[async_trait]
 impl Action for Glob {
     fn needs(&self, place: &Place) -> Result<Vec<Need>> {
-        Ok(place.outside(&start(place, &self.path)).into_iter().chain([Need::new("glob", &self.pattern)]).collect())
+        Ok(place
+            .outside(&start(place, &self.path))
+            .into_iter()
+            .chain([Need::new("glob", &self.pattern)])
+            .collect())
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        let (place, root, glob) =
-            (turn.setup.place.clone(), start(&turn.setup.place, &self.path), matcher(&self.pattern)?);
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let place = context.place.clone();
+        let root = start(&context.place, &self.path);
+        let glob = matcher(&self.pattern)?;
         let find = move || {
+            let matches = |path: &PathBuf| glob.is_match(below(&root, path)) || glob.is_match(path);
             Ok(report(
-                files(&root)?
-                    .filter(|path| glob.is_match(below(&root, path)) || glob.is_match(path))
-                    .map(|path| place.show(&path)),
+                files(&root)?.filter(matches).map(|path| place.show(&path)),
             ))
         };
-        blocking(find).await.map(|output| call.run.output = output)
+        call.run.output = blocking(find).await?;
+        Ok(())
     }
 }
 
 #[async_trait]
 impl Action for Grep {
     fn needs(&self, place: &Place) -> Result<Vec<Need>> {
-        Ok(place.outside(&start(place, &self.path)).into_iter().chain([Need::new("grep", &self.pattern)]).collect())
+        Ok(place
+            .outside(&start(place, &self.path))
+            .into_iter()
+            .chain([Need::new("grep", &self.pattern)])
+            .collect())
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        let (place, policy, root) =
-            (turn.setup.place.clone(), turn.setup.policy.clone(), start(&turn.setup.place, &self.path));
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let root = start(&context.place, &self.path);
         let regex = RegexMatcher::new_line_matcher(&self.pattern)
             .map_err(|error| Error::bad_request(format!("the pattern is not valid: {error}")))?;
-        let (include, cancel) = (self.include.as_deref().map(matcher).transpose()?, turn.cancel.clone());
-        let search = move || {
-            let mut searcher = SearcherBuilder::new()
+        let include = self.include.as_deref().map(matcher).transpose()?;
+        let cancel = context.cancel.clone();
+        let mut search = Search {
+            regex,
+            searcher: SearcherBuilder::new()
                 .binary_detection(BinaryDetection::quit(0))
                 .heap_limit(Some(MAX_SEARCH_MEMORY))
-                .build();
-            // Showing lines is reading, so a file that `read` would not open freely is passed over.
-            let readable = |path: &Path| {
-                place
-                    .needs("read", path)
-                    .iter()
-                    .all(|need| need.permission == OUTSIDE || policy.decide(need) == Decision::Allow)
-            };
+                .build(),
+            place: context.place.clone(),
+            policy: context.gate.policy.clone(),
+        };
+        let search_all = move || {
             let files = files(&root)?
                 .take_while(|_| !cancel.is_cancelled())
-                .filter(|path| include.as_ref().is_none_or(|glob| glob.is_match(below(&root, path))));
-            Ok(report(files.filter(|path| path.symlink_metadata().is_ok_and(|found| found.is_file())).flat_map(
-                |path| {
-                    let mut found = Vec::new();
-                    let _unreadable = searcher.search_path(
-                        &regex,
-                        &path,
-                        Lossy(|number, line: &str| {
-                            found.push(format!(
-                                "{}:{number}: {}",
-                                place.show(&path),
-                                text::clip(line.trim_end(), MAX_LINE)
-                            ));
-                            Ok(found.len() <= MAX_RESULTS)
-                        }),
-                    );
-                    if found.is_empty() || readable(&path) { found } else { Vec::new() }
-                },
-            )))
+                .filter(|path| {
+                    include
+                        .as_ref()
+                        .is_none_or(|glob| glob.is_match(below(&root, path)))
+                })
+                .filter(|path| path.symlink_metadata().is_ok_and(|found| found.is_file()));
+            Ok(report(files.flat_map(|path| search.lines_in(&path))))
         };
-        blocking(search).await.map(|output| call.run.output = output)
+        call.run.output = blocking(search_all).await?;
+        Ok(())
+    }
+}
+
+struct Search {
+    regex: RegexMatcher,
+    searcher: Searcher,
+    place: Place,
+    policy: std::sync::Arc<Policy>,
+}
+
+impl Search {
+    fn lines_in(&mut self, path: &Path) -> Vec<String> {
+        let mut found = Vec::new();
+        let gather = Lossy(|number, line: &str| {
+            let line = text::clip(line.trim_end(), MAX_LINE);
+            found.push(format!("{}:{number}: {line}", self.place.show(path)));
+            Ok(found.len() <= MAX_RESULTS)
+        });
+        let _unreadable = self.searcher.search_path(&self.regex, path, gather);
+        if found.is_empty() || self.may_read(path) {
+            found
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Showing lines is reading, so a file that `read` would not open freely is passed over.
+    fn may_read(&self, path: &Path) -> bool {
+        let needs = self.place.needs("read", path);
+        needs
+            .iter()
+            .all(|need| need.permission == OUTSIDE || self.policy.decide(need) == Decision::Allow)
     }
 }
 
@@ -133,19 +171,33 @@ fn start(place: &Place, path: &Option<String>) -> PathBuf {
 }
 
 fn below<'a>(root: &Path, path: &'a Path) -> &'a Path {
-    path.strip_prefix(root).ok().filter(|rest| !rest.as_os_str().is_empty()).unwrap_or(path)
+    path.strip_prefix(root)
+        .ok()
+        .filter(|rest| !rest.as_os_str().is_empty())
+        .unwrap_or(path)
 }
 
 /// As in `.gitignore`, a pattern with no slash matches at any depth.
 fn matcher(pattern: &str) -> Result<GlobMatcher> {
     let pattern = pattern.trim_start_matches("./").trim_end_matches('/');
-    let pattern = if pattern.contains('/') { pattern.into() } else { format!("**/{pattern}") };
-    Ok(GlobBuilder::new(&pattern).literal_separator(true).build().map_err(Error::bad_request)?.compile_matcher())
+    let pattern = if pattern.contains('/') {
+        pattern.into()
+    } else {
+        format!("**/{pattern}")
+    };
+    Ok(GlobBuilder::new(&pattern)
+        .literal_separator(true)
+        .build()
+        .map_err(Error::bad_request)?
+        .compile_matcher())
 }
 
 fn files(root: &Path) -> Result<impl Iterator<Item = PathBuf> + use<>> {
     if !root.exists() {
-        return Err(Error::bad_request(format!("there is no {}", root.display())));
+        return Err(Error::bad_request(format!(
+            "there is no {}",
+            root.display()
+        )));
     }
     let mut walk = ignore::WalkBuilder::new(root);
     walk.hidden(false)
@@ -165,5 +217,9 @@ fn report(lines: impl Iterator<Item = String>) -> String {
     if let Some(extra) = lines.get_mut(MAX_RESULTS) {
         *extra = format!("[truncated at {MAX_RESULTS} results; narrow the search]");
     }
-    if lines.is_empty() { "Nothing was found.".into() } else { lines.join("\n") }
+    if lines.is_empty() {
+        "Nothing was found.".into()
+    } else {
+        lines.join("\n")
+    }
 }

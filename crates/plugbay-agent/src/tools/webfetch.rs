@@ -3,15 +3,16 @@
 use std::time::Duration;
 
 use async_trait::async_trait;
-use plugbay_core::internal::{http, text};
+use plugbay_core::http;
 use plugbay_core::plugin::Decision;
 use plugbay_core::{Error, Result};
+use plugbay_types::text;
+use reqwest::Url;
 use serde::Deserialize;
 
-use super::{Action, Call, blocking};
+use super::action::{Action, Call, ToolContext, blocking};
 use crate::attachment::media;
 use crate::permission::{Need, Place};
-use crate::turn::Turn;
 
 const MAX_PAGE: usize = 5 << 20;
 const WIDTH: usize = 200;
@@ -29,54 +30,77 @@ impl Action for WebFetch {
         Ok(vec![need(http::get(&self.url)?.url())])
     }
 
-    async fn run(&self, turn: &Turn, call: &mut Call) -> Result<()> {
-        let (request, policy) = (http::get(&self.url)?, &turn.setup.policy);
-        let first = request.url().clone();
-        // The user agreed to one address. A redirect goes on only where it would not have to ask.
-        let may_reach = |url: &reqwest::Url| match policy.decide(&need(url)) {
-            Decision::Allow => Ok(()),
-            Decision::Ask if url.origin() == first.origin() => Ok(()),
-            _ => Err(Error::bad_request(format!("it redirects to {url}, which needs a permission of its own"))),
-        };
-        let fetch = async {
-            let response = turn.setup.core.http().send(request, &may_reach).await?;
-            if !response.status().is_success() {
-                return Err(Error::bad_request(format!("{} answered HTTP {}", self.url, response.status())));
-            }
-            let is_html = response
-                .headers()
-                .get("content-type")
-                .is_some_and(|kind| kind.to_str().is_ok_and(|kind| kind.contains("html")));
-            Ok((is_html, http::read_body(response, MAX_PAGE).await?))
-        };
-        let (is_html, body) =
-            http::within(Duration::from_secs(self.timeout.unwrap_or(30).clamp(1, 120)), &self.url, fetch).await??;
-        if let Some(file) = media(first.path().as_ref(), &body) {
-            call.run.output = format!("The {} is attached.", file.modality());
-            call.attachments.push(file);
+    async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let request = http::get(&self.url)?;
+        let url = request.url().clone();
+        let patience = Duration::from_secs(self.timeout.unwrap_or(30).clamp(1, 120));
+        let page = http::within(patience, &self.url, self.fetch(context, request)).await??;
+        if let Some(file) = media(url.path().as_ref(), &page.body) {
+            call.attach(file);
             return Ok(());
         }
-        let page = text::decode(&body).unwrap_or_else(|| String::from_utf8_lossy(&body).into());
-        call.run.output = match self.format.as_deref() {
-            _ if !is_html => page,
-            Some("html") => page,
-            _ => {
-                blocking(move || {
-                    html2text::config::plain()
-                        .allow_width_overflow()
-                        .string_from_read(page.as_bytes(), WIDTH)
-                        .map_err(Error::bad_request)
-                })
-                .await?
-            }
+
+        let text =
+            text::decode(&page.body).unwrap_or_else(|| String::from_utf8_lossy(&page.body).into());
+        call.run.output = if page.is_html && self.format.as_deref() != Some("html") {
+            blocking(move || without_markup(&text)).await?
+        } else {
+            text
         };
         Ok(())
     }
 }
 
+struct Page {
+    is_html: bool,
+    body: Vec<u8>,
+}
+
+impl WebFetch {
+    async fn fetch(&self, context: &ToolContext, request: reqwest::Request) -> Result<Page> {
+        let agreed = request.url().origin();
+        // The user agreed to one address. A redirect goes on only where it would not have to ask.
+        let may_reach = |url: &Url| match context.gate.policy.decide(&need(url)) {
+            Decision::Allow => Ok(()),
+            Decision::Ask if url.origin() == agreed => Ok(()),
+            _ => Err(Error::bad_request(format!(
+                "it redirects to {url}, which needs a permission of its own"
+            ))),
+        };
+        let response = context.core.http().send(request, &may_reach).await?;
+        if !response.status().is_success() {
+            return Err(Error::bad_request(format!(
+                "{} answered HTTP {}",
+                self.url,
+                response.status()
+            )));
+        }
+        let kind = response
+            .headers()
+            .get("content-type")
+            .and_then(|kind| kind.to_str().ok());
+        let is_html = kind.is_some_and(|kind| kind.contains("html"));
+        let body = http::read_body(response, MAX_PAGE).await?.into();
+        Ok(Page { is_html, body })
+    }
+}
+
+fn without_markup(html: &str) -> Result<String> {
+    html2text::config::plain()
+        .allow_width_overflow()
+        .string_from_read(html.as_bytes(), WIDTH)
+        .map_err(Error::bad_request)
+}
+
 /// Without any user name, behind which `https://good.test@evil.test` could match a rule for the wrong host.
-fn need(url: &reqwest::Url) -> Need {
+fn need(url: &Url) -> Need {
     let origin = url.origin().ascii_serialization();
-    let query = url.query().map(|query| format!("?{query}")).unwrap_or_default();
-    Need { always: format!("{origin}/*"), ..Need::new("webfetch", format!("{origin}{}{query}", url.path())) }
+    let query = url
+        .query()
+        .map(|query| format!("?{query}"))
+        .unwrap_or_default();
+    Need {
+        always: format!("{origin}/*"),
+        ..Need::new("webfetch", format!("{origin}{}{query}", url.path()))
+    }
 }

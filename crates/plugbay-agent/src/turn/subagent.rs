@@ -1,16 +1,15 @@
-//! Runs a task in a child session, under rules no looser than its parent's.
+//! What a task becomes: a prompt for a child session, under rules no looser than its parent's.
 
-use async_trait::async_trait;
 use plugbay_core::config::{AgentConfig, AgentMode};
-use plugbay_core::plugin::{Subagents, Task, ToolRun};
-use plugbay_core::{Error, Result};
+use plugbay_core::plugin::Task;
+use plugbay_core::{Error, Plugbay, Result};
 
-use super::{Prompt, Turn};
+use super::context::Turn;
 use crate::agents;
-use crate::permission::Need;
+use crate::prompt::Prompt;
+use crate::tools::USUAL_SUBAGENT;
 
 const MAX_DEPTH: usize = 2;
-const USUAL_AGENT: &str = "general";
 
 /// What a child session takes from the turn that starts it.
 pub(super) struct Parent<'a> {
@@ -19,42 +18,53 @@ pub(super) struct Parent<'a> {
     pub(super) category: Option<&'a AgentConfig>,
 }
 
-impl Turn {
-    pub(crate) async fn delegate(&self, task: Task) -> Result<String> {
-        if self.depth >= MAX_DEPTH {
-            return Err(Error::bad_request(format!("subagents nest at most {MAX_DEPTH} deep; do this yourself")));
-        }
-        let core = &self.setup.core;
-        let agent = agents::find(core, Some(task.agent.as_deref().unwrap_or(USUAL_AGENT)))?;
-        if agent.mode() == AgentMode::Primary {
-            return Err(Error::bad_request(format!("{} is a primary agent, and cannot be a subagent", agent.name)));
-        }
-        let categories = &core.config().category;
-        let category = task.category.map(|name| {
-            core.layers().require_trusted("category", &name)?;
-            let names = || categories.keys().cloned().collect::<Vec<_>>().join(", ");
-            let found = categories.get(&name).filter(|category| !category.disable);
-            found.ok_or_else(|| {
-                Error::bad_request(format!("there is no category {name:?}; the categories are: {}", names()))
-            })
-        });
-        let parent = Parent { turn: self, title: task.description, category: category.transpose()? };
-        let prompt = Prompt {
-            agent: Some(agent.name),
-            approval: self.approval,
-            interactive: self.interactive,
-            observer: self.observer.clone(),
-            ..Prompt::new(task.prompt)
-        };
-        Ok(Box::pin(self.runtime.run(prompt, Some(parent))).await?.answer?.text())
+pub(super) fn plan(turn: &Turn, task: Task) -> Result<(Prompt, Parent<'_>)> {
+    if turn.depth >= MAX_DEPTH {
+        return Err(Error::bad_request(format!(
+            "subagents nest at most {MAX_DEPTH} deep; do this yourself"
+        )));
     }
+    let core = &turn.setup.core;
+    let agent = agents::find(core, Some(task.agent.as_deref().unwrap_or(USUAL_SUBAGENT)))?;
+    if agent.mode() == AgentMode::Primary {
+        return Err(Error::bad_request(format!(
+            "{} is a primary agent, and cannot be a subagent",
+            agent.name
+        )));
+    }
+    let category = task
+        .category
+        .map(|name| find_category(core, &name))
+        .transpose()?;
+
+    let prompt = Prompt {
+        agent: Some(agent.name),
+        approval: turn.approval,
+        interactive: turn.interactive,
+        observer: turn.channel.observer.clone(),
+        ..Prompt::new(task.prompt)
+    };
+    Ok((
+        prompt,
+        Parent {
+            turn,
+            title: task.description,
+            category,
+        },
+    ))
 }
 
-#[async_trait]
-impl Subagents for Turn {
-    /// A plugin's tool is held to the same `task` rules as the built-in one.
-    async fn run(&self, task: Task) -> Result<String> {
-        self.permit(vec![Need::new("task", task.agent.as_deref().unwrap_or(USUAL_AGENT))], &ToolRun::default()).await?;
-        self.delegate(task).await
+fn find_category<'a>(core: &'a Plugbay, name: &str) -> Result<&'a AgentConfig> {
+    core.layers().require_trusted(&["category", name])?;
+    let categories = &core.config().category;
+    if let Some(category) = categories.get(name)
+        && !category.disable
+    {
+        return Ok(category);
     }
+    let names: Vec<_> = categories.keys().map(String::as_str).collect();
+    Err(Error::bad_request(format!(
+        "there is no category {name:?}; the categories are: {}",
+        names.join(", ")
+    )))
 }

@@ -8,18 +8,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use plugbay_agent::{Approval, Prompt, Runtime};
+use plugbay_agent::{Approval, Prompt, Runtime, Store};
 use plugbay_core::{Builder, Error, ErrorKind, Live, Part};
 use printer::Printer;
 use rustyline::error::ReadlineError;
 
-use crate::args::Run;
-use crate::{Usage, config, terminal};
+use crate::args::{Format, Run};
+use crate::failure::Usage;
+use crate::{config, terminal};
 
 /// How long an interrupted prompt gets to save what it has.
 const LAST_WRITES: Duration = Duration::from_secs(1);
 
-pub(crate) async fn run(builder: Builder, args: Run, json: bool) -> Result<()> {
+pub(crate) async fn run(builder: Builder, args: Run, format: Format) -> Result<()> {
     let mut prompt = prompt(&args).await?;
     let chatting = prompt.parts.is_empty();
     if chatting && (!terminal::is_present() || args.dry_run) {
@@ -30,22 +31,25 @@ pub(crate) async fn run(builder: Builder, args: Run, json: bool) -> Result<()> {
     }
     let live = Arc::new(Live::new(builder).await?);
     if args.dry_run && !args.r#continue && args.session.is_none() {
-        return Ok(out!("{:#}", serde_json::to_value(plugbay_agent::dry_run(&live, None, prompt).await?)?)?);
+        return dry_run(&live, None, prompt).await;
     }
     let runtime = Runtime::open(live.clone()).await?;
     if args.r#continue {
         let none = || {
-            Error::new(ErrorKind::NotFound, "this project has no session to continue").hint("leave out -c to start one")
+            Error::new(
+                ErrorKind::NotFound,
+                "this project has no session to continue",
+            )
+            .hint("leave out -c to start one")
         };
         prompt.session = Some(runtime.latest_session().await?.ok_or_else(none)?.id);
     }
-    let outcome = match () {
-        () if args.dry_run => Ok(out!(
-            "{:#}",
-            serde_json::to_value(plugbay_agent::dry_run(&live, Some(runtime.store()), prompt).await?)?
-        )?),
-        () if chatting => chat(&runtime, prompt, json).await,
-        () => once(&runtime, &mut prompt, json).await,
+    let outcome = if args.dry_run {
+        dry_run(&live, Some(runtime.store()), prompt).await
+    } else if chatting {
+        chat(&runtime, prompt, format).await
+    } else {
+        once(&runtime, &mut prompt, format).await
     };
     runtime.shut_down().await;
     // All is committed. Closing SQLite would fold its log into the database and wait for the disk, on every run.
@@ -53,20 +57,41 @@ pub(crate) async fn run(builder: Builder, args: Run, json: bool) -> Result<()> {
     outcome
 }
 
-async fn prompt(args: &Run) -> Result<Prompt> {
-    let piped = if stdin().is_terminal() { String::new() } else { terminal::piped().await? };
-    let words: Vec<_> = args.command.iter().map(|name| format!("/{name}")).chain(args.prompt.iter().cloned()).collect();
-    let texts = [words.join(" "), piped.trim_end().into()].into_iter().filter(|text| !text.trim().is_empty());
-    let mut prompt = Prompt::default();
-    prompt.parts.extend(texts.reduce(|first, second| format!("{first}\n\n{second}")).map(Part::text));
-    for path in &args.file {
-        prompt.parts.push(plugbay_agent::attachment(
-            &plugbay_core::Environment::from_process().resolve(None, &path.to_string_lossy()),
-        )?);
+async fn dry_run(live: &Live, store: Option<&Store>, prompt: Prompt) -> Result<()> {
+    let request = plugbay_agent::dry_run(live, store, prompt).await?;
+    Ok(out!("{:#}", serde_json::to_value(request)?)?)
+}
+
+/// The arguments, and then whatever was piped in.
+async fn text(args: &Run) -> Result<String> {
+    let mut words = args.prompt.clone();
+    if let Some(command) = &args.command {
+        words.insert(0, format!("/{command}"));
     }
-    (prompt.model, prompt.agent, prompt.variant) = (args.model.clone(), args.agent.clone(), args.variant.clone());
-    (prompt.session, prompt.no_tools, prompt.interactive) =
-        (args.session.clone(), args.no_tools, terminal::is_present());
+    let mut paragraphs = vec![words.join(" ")];
+    if !stdin().is_terminal() {
+        paragraphs.push(terminal::piped().await?.trim_end().into());
+    }
+    paragraphs.retain(|text| !text.trim().is_empty());
+    Ok(paragraphs.join("\n\n"))
+}
+
+async fn prompt(args: &Run) -> Result<Prompt> {
+    let mut prompt = Prompt::default();
+    let text = text(args).await?;
+    if !text.is_empty() {
+        prompt.parts.push(Part::text(text));
+    }
+    for path in &args.file {
+        let path = plugbay_core::Environment::from_process().resolve(None, &path.to_string_lossy());
+        prompt.parts.push(plugbay_agent::attachment(&path)?);
+    }
+    prompt.model = args.model.clone();
+    prompt.agent = args.agent.clone();
+    prompt.variant = args.variant.clone();
+    prompt.session = args.session.clone();
+    prompt.no_tools = args.no_tools;
+    prompt.interactive = terminal::is_present();
     prompt.approval = if args.yes {
         Approval::Yes
     } else if prompt.interactive {
@@ -78,9 +103,10 @@ async fn prompt(args: &Run) -> Result<Prompt> {
 }
 
 /// Runs one prompt, and leaves its session in `prompt` for the next.
-async fn once(runtime: &Runtime, prompt: &mut Prompt, json: bool) -> Result<()> {
-    let printer = Arc::new(Printer::new(runtime.clone(), json));
-    let (mut observed, observer) = (prompt.clone(), printer.clone());
+async fn once(runtime: &Runtime, prompt: &mut Prompt, format: Format) -> Result<()> {
+    let printer = Arc::new(Printer::new(runtime.clone(), format));
+    let mut observed = prompt.clone();
+    let observer = printer.clone();
     observed.observer = Some(Arc::new(move |event| observer.event(event)));
     let mut running = Box::pin(runtime.prompt(observed));
     let outcome = tokio::select! {
@@ -96,7 +122,7 @@ async fn once(runtime: &Runtime, prompt: &mut Prompt, json: bool) -> Result<()> 
     Ok(printer.result(&outcome.answer?, session)?)
 }
 
-async fn chat(runtime: &Runtime, mut prompt: Prompt, json: bool) -> Result<()> {
+async fn chat(runtime: &Runtime, mut prompt: Prompt, format: Format) -> Result<()> {
     say!("Type a prompt. Ctrl-C stops an answer, and Ctrl-D leaves.");
     let mut editor = rustyline::DefaultEditor::new()?;
     loop {
@@ -110,7 +136,7 @@ async fn chat(runtime: &Runtime, mut prompt: Prompt, json: bool) -> Result<()> {
         };
         editor.add_history_entry(&line)?;
         prompt.parts = vec![Part::text(line)];
-        if let Err(error) = once(runtime, &mut prompt, json).await {
+        if let Err(error) = once(runtime, &mut prompt, format).await {
             say!("error: {}", error.downcast::<Error>()?);
         }
     }

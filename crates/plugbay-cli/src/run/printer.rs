@@ -5,15 +5,18 @@ use std::sync::Mutex;
 
 use plugbay_agent::session::{Content, Part, ToolStatus, ToolUse};
 use plugbay_agent::{Event, Runtime};
-use plugbay_core::internal::{json, lock, text};
 use plugbay_core::{Answer, Finish};
+use plugbay_types::json;
+use plugbay_types::sync::lock;
+use plugbay_types::text;
 use serde_json::{Value, json};
 
 use super::replies;
+use crate::args::Format;
 
 pub(super) struct Printer {
     runtime: Runtime,
-    json: bool,
+    format: Format,
     to_terminal: bool,
     state: Mutex<State>,
 }
@@ -28,8 +31,13 @@ struct State {
 }
 
 impl Printer {
-    pub(super) fn new(runtime: Runtime, json: bool) -> Self {
-        Self { runtime, json, to_terminal: stdout().is_terminal(), state: Mutex::default() }
+    pub(super) fn new(runtime: Runtime, format: Format) -> Self {
+        Self {
+            runtime,
+            format,
+            to_terminal: stdout().is_terminal(),
+            state: Mutex::default(),
+        }
     }
 
     pub(super) fn event(&self, event: &Event) {
@@ -43,62 +51,58 @@ impl Printer {
 
     fn show(&self, event: &Event, state: &mut State) -> io::Result<()> {
         match event {
-            Event::SessionStatus { session_id, .. } if state.session.is_empty() => state.session.clone_from(session_id),
-            Event::PartDelta { session_id, delta, .. } if *session_id == state.session => {
-                match (self.json, state.reasoning) {
-                    (true, reasoning) => {
-                        out!("{}", json!({"type": if reasoning { "reasoning" } else { "text" }, "text": delta}))?
-                    }
-                    (false, true) => {}
-                    (false, false) => {
-                        let mut stdout = stdout().lock();
-                        stdout.write_all(
-                            if self.to_terminal { text::printable(delta) } else { delta.clone() }.as_bytes(),
-                        )?;
-                        stdout.flush()?;
-                        state.mid_line = !delta.ends_with('\n');
-                    }
+            Event::SessionStatus { session_id, .. } if state.session.is_empty() => {
+                state.session.clone_from(session_id)
+            }
+            Event::PartDelta {
+                session_id, delta, ..
+            } if *session_id == state.session => self.delta(delta, state)?,
+            Event::PartUpdated {
+                part:
+                    Part {
+                        content: Content::Tool(call),
+                        ..
+                    },
+                session_id,
+                ..
+            } => {
+                state.end_line()?;
+                match self.format {
+                    Format::Json => tool_as_json(call, session_id)?,
+                    Format::Text if *session_id == state.session => tool_as_text(call, ""),
+                    Format::Text => tool_as_text(call, "    "),
                 }
             }
-            Event::PartUpdated { part: Part { content: Content::Tool(call), .. }, session_id, .. } => {
-                state.end_line()?;
-                self.tool(call, session_id, *session_id != state.session)?;
-            }
-            Event::PartUpdated { part, session_id, .. } if *session_id == state.session => {
+            Event::PartUpdated {
+                part, session_id, ..
+            } if *session_id == state.session => {
                 state.reasoning = matches!(part.content, Content::Reasoning { .. });
             }
-            Event::PermissionAsked(_) | Event::QuestionAsked(_) => replies::ask(self.runtime.clone(), event.clone()),
+            Event::PermissionAsked(_) | Event::QuestionAsked(_) => {
+                replies::ask(self.runtime.clone(), event.clone())
+            }
             _ => {}
         }
         Ok(())
     }
 
-    fn tool(&self, call: &ToolUse, session: &str, nested: bool) -> io::Result<()> {
-        let (state, indent) = (&call.state, if nested { "    " } else { "" });
-        let output = state.error.as_ref().or(state.output.as_ref());
-        match state.status {
-            ToolStatus::Pending if self.json => {
-                out!(
-                    "{}",
-                    json!({"type": "tool_call", "id": call.call_id, "name": call.tool, "arguments": state.input, "session": session})
-                )?;
-            }
-            ToolStatus::Completed | ToolStatus::Error if self.json => {
-                let failed = state.status == ToolStatus::Error;
-                out!(
-                    "{}",
-                    json!({"type": "tool_result", "id": call.call_id, "name": call.tool, "output": output, "failed": failed, "session": session})
-                )?;
-            }
-            ToolStatus::Pending => say!("{indent}· {} {}", call.tool, gist(&state.input)),
-            ToolStatus::Error => say!(
-                "{indent}  {} failed: {}",
-                call.tool,
-                text::clip(output.and_then(|why| why.trim().lines().next()).unwrap_or_default(), 200)
-            ),
-            _ => {}
+    fn delta(&self, delta: &str, state: &mut State) -> io::Result<()> {
+        if self.format == Format::Json {
+            let kind = if state.reasoning { "reasoning" } else { "text" };
+            return out!("{}", json!({"type": kind, "text": delta}));
         }
-        Ok(())
+        if state.reasoning {
+            return Ok(());
+        }
+        let shown = if self.to_terminal {
+            &text::printable(delta)
+        } else {
+            delta
+        };
+        let mut stdout = stdout().lock();
+        stdout.write_all(shown.as_bytes())?;
+        state.mid_line = !delta.ends_with('\n');
+        stdout.flush()
     }
 
     pub(super) fn end(&self) -> io::Result<()> {
@@ -108,28 +112,34 @@ impl Printer {
 
     pub(super) fn result(&self, answer: &Answer, session: &str) -> io::Result<()> {
         let summary = &answer.summary;
-        if self.json {
+        if self.format == Format::Json {
             let mut line = json!({"type": "result"});
-            json::entries(&json::to_value(answer)).for_each(|(name, value)| line[name] = value.clone());
+            for (name, value) in json::entries(&json::to_value(answer)) {
+                line[name] = value.clone();
+            }
             line["session"] = session.into();
             return out!("{line}");
         }
         match summary.finish {
             Finish::Length => say!("warning: the answer was cut at the model's output limit"),
-            Finish::ContentFilter => say!("warning: the provider withheld some or all of the answer"),
+            Finish::ContentFilter => {
+                say!("warning: the provider withheld some or all of the answer")
+            }
             Finish::ToolCalls => {}
-            _ if answer.text().trim().is_empty() => say!("warning: the model ended without an answer"),
+            _ if answer.text().trim().is_empty() => {
+                say!("warning: the model ended without an answer")
+            }
             _ => {}
         }
         if stderr().is_terminal() {
-            let tokens = summary.usage.map_or("tokens unknown".into(), |usage| {
-                format!("{} tokens in, {} out", usage.prompt(), usage.completion())
-            });
-            say!(
-                "{} · {tokens} · {}",
-                summary.model,
-                summary.cost.map_or("cost unknown".into(), |cost| format!("${cost:.4}"))
-            );
+            let tokens = match summary.usage {
+                Some(usage) => format!("{} tokens in, {} out", usage.prompt(), usage.completion()),
+                None => "tokens unknown".into(),
+            };
+            let cost = summary
+                .cost
+                .map_or("cost unknown".into(), |cost| format!("${cost:.4}"));
+            say!("{} · {tokens} · {cost}", summary.model);
         }
         Ok(())
     }
@@ -137,13 +147,53 @@ impl Printer {
 
 impl State {
     fn end_line(&mut self) -> io::Result<()> {
-        if std::mem::take(&mut self.mid_line) { out!("") } else { Ok(()) }
+        if std::mem::take(&mut self.mid_line) {
+            out!("")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn tool_as_json(call: &ToolUse, session: &str) -> io::Result<()> {
+    let state = &call.state;
+    let line = match state.status {
+        ToolStatus::Pending => json!({
+            "type": "tool_call",
+            "id": call.call_id,
+            "name": call.tool,
+            "arguments": state.input,
+            "session": session,
+        }),
+        ToolStatus::Completed | ToolStatus::Error => json!({
+            "type": "tool_result",
+            "id": call.call_id,
+            "name": call.tool,
+            "output": state.error.as_ref().or(state.output.as_ref()),
+            "failed": state.status == ToolStatus::Error,
+            "session": session,
+        }),
+        _ => return Ok(()),
+    };
+    out!("{line}")
+}
+
+fn tool_as_text(ToolUse { tool, state, .. }: &ToolUse, indent: &str) {
+    if state.status == ToolStatus::Pending {
+        say!("{indent}· {tool} {}", gist(&state.input));
+    } else if let Some(error) = &state.error {
+        let why = error.trim().lines().next().unwrap_or_default();
+        say!("{indent}  {tool} failed: {}", text::clip(why, 200));
     }
 }
 
 /// The argument that says most about a call.
 fn gist(arguments: &Value) -> String {
-    let telling =
-        ["command", "filePath", "pattern", "url", "description"].into_iter().find_map(|name| arguments[name].as_str());
-    text::clip(&telling.map_or_else(|| arguments.to_string(), |words| words.replace('\n', " ")), 160)
+    let telling = ["command", "filePath", "pattern", "url", "description"]
+        .into_iter()
+        .find_map(|name| arguments[name].as_str());
+    text::clip(
+        &telling.map_or_else(|| arguments.to_string(), |words| words.replace('\n', " ")),
+        160,
+    )
 }

@@ -14,85 +14,149 @@ use crate::args::Language;
 
 const WIT: &str = include_str!("../../wit/plugin.wit");
 
+/// What differs between languages, besides the source itself.
+struct Toolchain {
+    source_file: &'static str,
+    needs: &'static str,
+    build: &'static str,
+    other_files: Vec<(&'static str, String)>,
+}
+
 pub(crate) fn create(path: &str, language: Language, mut hooks: Vec<Hook>) -> Result<()> {
     let folder = Path::new(path);
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
-    let legal = name.len() <= 64 && name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'-' || c == b'_');
     ensure!(
-        legal && name.starts_with(|c: char| c.is_ascii_alphabetic()),
+        is_legal(&name),
         "a plugin's name is a letter, and then letters, digits, '-' and '_'"
     );
     ensure!(
-        folder.read_dir().map_or(!folder.exists(), |mut entries| entries.next().is_none()),
+        is_vacant(folder),
         "{path} already exists; choose another name"
     );
     hooks.sort();
     hooks.dedup();
 
-    let (main, needs, build, extras) = match language {
-        Language::Rust => (
-            "src/lib.rs",
-            "Rust, from rustup",
-            include_str!("../../templates/rust/build.sh.in"),
-            vec![("Cargo.toml", include_str!("../../templates/rust/Cargo.toml.in").into())],
-        ),
-        Language::Python => (
-            "app.py",
-            "Python 3.10 or later; it installs componentize-py",
-            include_str!("../../templates/python/build.sh.in"),
-            stubs::python(),
-        ),
-        Language::Js => (
-            "plugin.js",
-            "Node.js; it installs jco",
-            include_str!("../../templates/js/build.sh.in"),
-            stubs::typescript(),
-        ),
-        Language::C => (
-            "plugin.c",
-            "clang, lld and wasi-libc (or wasi-sdk), and Rust, with which it installs wit-bindgen; it writes `bindings/plugin.h`",
-            include_str!("../../templates/c/build.sh.in"),
-            vec![("compile_flags.txt", "--target=wasm32-wasi\n-Ibindings\n".into())],
-        ),
-    };
-    let exports: String =
-        hooks.iter().map(|hook| format!("  export plugbay:plugin/{}@0.1.0;\n", hook.interface())).collect();
-    let world = format!(
-        "package local:plugin;\n\nworld plugin {{\n  include plugbay:plugin/imports@0.1.0;\n  export plugbay:plugin/manifest@0.1.0;\n{exports}}}\n"
-    );
-    let names: Vec<_> = hooks.iter().map(|hook| hook.name()).collect();
-    let readme =
-        include_str!("../../templates/README.md.in").replace("{hooks}", &names.join(", ")).replace("{first}", names[0]);
-    let input = if names[0].starts_with("chat.") || hooks[0] == Hook::Protocol {
-        "{ \"prompt\": \"Hello\" }\n"
-    } else {
-        "{}\n"
-    };
-    let files = [
-        ("wit/deps/plugbay/plugin.wit", WIT.into()),
-        ("wit/world.wit", world),
-        (main, source::write(language, &name, &hooks)),
-        ("build.sh", format!("#!/bin/sh\nset -eu\ncd \"$(dirname \"$0\")\"\n{build}")),
-        ("README.md", readme.replace("{needs}", needs).replace("{source}", main)),
-        ("input.json", input.into()),
-        (".gitignore", "*.wasm\n.tools/\ntarget/\nbindings/\n__pycache__/\n".into()),
-    ];
-    for (file, content) in files.into_iter().chain(extras) {
+    for (file, content) in files(&name, language, &hooks) {
         let file = folder.join(file);
         let write = fs::create_dir_all(file.parent().unwrap_or(folder))
             .and_then(|()| fs::write(&file, content.replace("{name}", &name)));
         write.with_context(|| format!("cannot write {}", file.display()))?;
     }
     fs::set_permissions(folder.join("build.sh"), PermissionsExt::from_mode(0o755))?;
+
+    out!("Made {path}. Next:\n  {path}/build.sh")?;
     Ok(out!(
-        "Made {path}. Next:\n  {path}/build.sh\n  plugbay run --plugin {path}/{name}.wasm -m echo/echo --explain Hello"
+        "  plugbay run --plugin {path}/{name}.wasm -m echo/echo --explain Hello"
     )?)
+}
+
+fn is_legal(name: &str) -> bool {
+    name.len() <= 64
+        && name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name
+            .bytes()
+            .all(|c| c.is_ascii_alphanumeric() || c == b'-' || c == b'_')
+}
+
+fn is_vacant(folder: &Path) -> bool {
+    match folder.read_dir() {
+        Ok(mut entries) => entries.next().is_none(),
+        Err(_) => !folder.exists(),
+    }
+}
+
+fn files(name: &str, language: Language, hooks: &[Hook]) -> Vec<(&'static str, String)> {
+    let toolchain = toolchain(language);
+    let names: Vec<_> = hooks.iter().map(|hook| hook.name()).collect();
+    let readme = include_str!("../../templates/README.md.in")
+        .replace("{hooks}", &names.join(", "))
+        .replace("{first}", names[0])
+        .replace("{needs}", toolchain.needs)
+        .replace("{source}", toolchain.source_file);
+    let takes_prompt = names[0].starts_with("chat.") || hooks[0] == Hook::Protocol;
+    let input = if takes_prompt {
+        "{ \"prompt\": \"Hello\" }\n"
+    } else {
+        "{}\n"
+    };
+
+    let mut files = vec![
+        ("wit/deps/plugbay/plugin.wit", WIT.into()),
+        ("wit/world.wit", world(hooks)),
+        (toolchain.source_file, source::write(language, name, hooks)),
+        (
+            "build.sh",
+            format!(
+                "#!/bin/sh\nset -eu\ncd \"$(dirname \"$0\")\"\n{}",
+                toolchain.build
+            ),
+        ),
+        ("README.md", readme),
+        ("input.json", input.into()),
+        (
+            ".gitignore",
+            "*.wasm\n.tools/\ntarget/\nbindings/\n__pycache__/\n".into(),
+        ),
+    ];
+    files.extend(toolchain.other_files);
+    files
+}
+
+fn toolchain(language: Language) -> Toolchain {
+    match language {
+        Language::Rust => Toolchain {
+            source_file: "src/lib.rs",
+            needs: "Rust, from rustup",
+            build: include_str!("../../templates/rust/build.sh.in"),
+            other_files: vec![(
+                "Cargo.toml",
+                include_str!("../../templates/rust/Cargo.toml.in").into(),
+            )],
+        },
+        Language::Python => Toolchain {
+            source_file: "app.py",
+            needs: "Python 3.10 or later; it installs componentize-py",
+            build: include_str!("../../templates/python/build.sh.in"),
+            other_files: stubs::python(),
+        },
+        Language::Js => Toolchain {
+            source_file: "plugin.js",
+            needs: "Node.js; it installs jco",
+            build: include_str!("../../templates/js/build.sh.in"),
+            other_files: stubs::typescript(),
+        },
+        Language::C => Toolchain {
+            source_file: "plugin.c",
+            needs: "clang, lld and wasi-libc (or wasi-sdk), and Rust, with which it installs \
+                    wit-bindgen; it writes `bindings/plugin.h`",
+            build: include_str!("../../templates/c/build.sh.in"),
+            other_files: vec![(
+                "compile_flags.txt",
+                "--target=wasm32-wasi\n-Ibindings\n".into(),
+            )],
+        },
+    }
+}
+
+fn world(hooks: &[Hook]) -> String {
+    let mut world = String::from("package local:plugin;\n\nworld plugin {\n");
+    world += "  include plugbay:plugin/imports@0.1.0;\n";
+    world += "  export plugbay:plugin/manifest@0.1.0;\n";
+    for hook in hooks {
+        world += &format!("  export plugbay:plugin/{}@0.1.0;\n", hook.interface());
+    }
+    world + "}\n"
 }
 
 /// The resource that a hook takes, as the WIT names it.
 fn handle(hook: Hook) -> &'static str {
-    let interface = WIT.split_once(&format!("interface {} {{", hook.interface())).map_or("", |(_, rest)| rest);
-    interface.split_once("types.{").and_then(|(_, rest)| rest.split_once('}')).map_or("", |(name, _)| name)
+    let interface = WIT
+        .split_once(&format!("interface {} {{", hook.interface()))
+        .map_or("", |(_, rest)| rest);
+    interface
+        .split_once("types.{")
+        .and_then(|(_, rest)| rest.split_once('}'))
+        .map_or("", |(name, _)| name)
 }
 
 fn snake(kebab: &str) -> String {
@@ -100,7 +164,10 @@ fn snake(kebab: &str) -> String {
 }
 
 fn pascal(kebab: &str) -> String {
-    kebab.split('-').map(|word| word[..1].to_uppercase() + &word[1..]).collect()
+    kebab
+        .split('-')
+        .map(|word| word[..1].to_uppercase() + &word[1..])
+        .collect()
 }
 
 fn camel(kebab: &str) -> String {

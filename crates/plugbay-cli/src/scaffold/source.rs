@@ -28,8 +28,11 @@ pub(super) fn write(language: Language, name: &str, hooks: &[Hook]) -> String {
             _ => {}
         }
     }
-    let (manifest, each) =
-        (manifest.to_string(), hooks.iter().map(|hook| function(language, *hook)).collect::<String>());
+    let manifest = manifest.to_string();
+    let each = hooks
+        .iter()
+        .map(|hook| function(language, *hook))
+        .collect::<String>();
     let handles = hooks
         .iter()
         .map(|hook| pascal(handle(*hook)))
@@ -58,10 +61,16 @@ pub(super) fn write(language: Language, name: &str, hooks: &[Hook]) -> String {
 }
 
 fn function(language: Language, hook: Hook) -> String {
-    let (interface, handle, ran) = (hook.interface(), handle(hook), format!("\"{hook} ran\""));
-    let (kind, it) = (pascal(handle), snake(handle));
+    let interface = hook.interface();
+    let handle = handle(hook);
+    let ran = format!("\"{hook} ran\"");
+    let kind = pascal(handle);
+    let it = snake(handle);
     let calls = |line: &dyn Fn(&str, &str) -> String| {
-        first_calls(hook).iter().map(|(method, value)| line(method, value)).collect::<String>()
+        first_calls(hook)
+            .iter()
+            .map(|(method, value)| line(method, value))
+            .collect::<String>()
     };
     let is_text = |value: &str| value.starts_with('"');
     match language {
@@ -70,7 +79,11 @@ fn function(language: Language, hook: Hook) -> String {
                 format!(
                     "        {it}.{}({});\n",
                     snake(method),
-                    if is_text(value) { value.into() } else { format!("Some({value})") }
+                    if is_text(value) {
+                        value.into()
+                    } else {
+                        format!("Some({value})")
+                    }
                 )
             });
             let unused = if body.is_empty() { "_" } else { "" };
@@ -96,10 +109,18 @@ fn function(language: Language, hook: Hook) -> String {
             )
         }
         Language::C => {
-            let (types, interface) = ("plugbay_plugin_types", snake(&interface));
+            let types = "plugbay_plugin_types";
+            let interface = snake(&interface);
             let body = calls(&|method, value| {
-                let value = if is_text(value) { format!("TEXT({value})") } else { format!("&(double){{{value}}}") };
-                format!("  {types}_method_{it}_{}({types}_borrow_{it}({it}), {value});\n", snake(method))
+                let value = if is_text(value) {
+                    format!("TEXT({value})")
+                } else {
+                    format!("&(double){{{value}}}")
+                };
+                format!(
+                    "  {types}_method_{it}_{}({types}_borrow_{it}({it}), {value});\n",
+                    snake(method)
+                )
             });
             format!(
                 "\n// To fail, fill in `error` and return false.\nbool exports_plugbay_plugin_{interface}_apply({types}_own_{it}_t {it}, plugin_string_t *error) {{\n  \

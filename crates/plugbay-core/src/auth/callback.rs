@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use plugbay_types::Result;
-use plugbay_types::internal::text;
+use plugbay_config::address;
 use plugbay_types::plugin::LoginMethod;
+use plugbay_types::{Result, text};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use url::Url;
 
-use super::login::refused;
+use super::refused;
 
 const MAX_REQUEST: u64 = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -25,12 +25,24 @@ pub(super) struct Callback {
 impl Callback {
     pub(super) async fn listen(method: &LoginMethod) -> Result<Self> {
         let busy = |error| {
-            refused(format!("cannot listen on port {} for the browser: {error}", method.port))
-                .hint("end any other login that is under way")
+            refused(format!(
+                "cannot listen on port {} for the browser: {error}",
+                method.port
+            ))
+            .hint("end any other login that is under way")
         };
-        let listener = TcpListener::bind(("127.0.0.1", method.port)).await.map_err(busy)?;
+        let listener = TcpListener::bind(("127.0.0.1", method.port))
+            .await
+            .map_err(busy)?;
         let port = listener.local_addr().map_err(busy)?.port();
-        Ok(Self { listener, port, path: method.redirect.clone().unwrap_or_else(|| "/callback".into()) })
+        Ok(Self {
+            listener,
+            port,
+            path: method
+                .redirect
+                .clone()
+                .unwrap_or_else(|| "/callback".into()),
+        })
     }
 
     pub(super) fn uri(&self) -> String {
@@ -43,11 +55,13 @@ impl Callback {
         let mut visits = FuturesUnordered::new();
         loop {
             tokio::select! {
-                Ok((stream, _)) = self.listener.accept() => visits.push(tokio::time::timeout(PATIENCE, self.visit(stream, state))),
+                Ok((stream, _)) = self.listener.accept() => {
+                    visits.push(tokio::time::timeout(PATIENCE, self.visit(stream, state)));
+                }
                 Some(visit) = visits.next() => if let Ok(Some(outcome)) = visit {
                     return outcome;
                 },
-                else => return Err(refused("the login's port stopped taking connections".into())),
+                else => return Err(refused("the login's port stopped taking connections")),
             }
         }
     }
@@ -55,13 +69,27 @@ impl Callback {
     async fn visit(&self, mut stream: TcpStream, state: &str) -> Option<Result<String>> {
         let mut lines = BufReader::new((&mut stream).take(MAX_REQUEST)).lines();
         let first = lines.next_line().await.ok()??;
-        while lines.next_line().await.ok()?.is_some_and(|header| !header.is_empty()) {}
-        let url = Url::parse("http://localhost").ok()?.join(first.split(' ').nth(1)?).ok()?;
+        while lines
+            .next_line()
+            .await
+            .ok()?
+            .is_some_and(|header| !header.is_empty())
+        {}
+        let url = Url::parse("http://localhost")
+            .ok()?
+            .join(first.split(' ').nth(1)?)
+            .ok()?;
         let outcome = outcome(&url, state).filter(|_| url.path() == self.path);
         let (status, words) = match &outcome {
             Some(Ok(_)) => ("200 OK", "Plugbay has your login. You can close this tab."),
-            Some(Err(_)) => ("200 OK", "The login did not succeed. Plugbay says why in the terminal."),
-            None => ("400 Bad Request", "This is not the login that Plugbay is waiting for."),
+            Some(Err(_)) => (
+                "200 OK",
+                "The login did not succeed. Plugbay says why in the terminal.",
+            ),
+            None => (
+                "400 Bad Request",
+                "This is not the login that Plugbay is waiting for.",
+            ),
         };
         let response = format!(
             "HTTP/1.1 {status}\r\ncontent-type: text/plain\r\ncontent-length: {}\r\nconnection: close\r\n\r\n{words}",
@@ -74,20 +102,31 @@ impl Callback {
 
 /// What a redirect says, or `None` if it does not carry our `state`.
 fn outcome(url: &Url, state: &str) -> Option<Result<String>> {
-    let field = |name: &str| url.query_pairs().find(|(key, _)| key == name).map(|(_, value)| value.into_owned());
-    field("state").filter(|theirs| theirs == state)?;
-    let why = || {
-        text::printable(&field("error_description").or(field("error")).unwrap_or_else(|| "no code came back".into()))
+    let field = |name: &str| {
+        url.query_pairs()
+            .find(|(key, _)| key == name)
+            .map(|(_, value)| value.into_owned())
     };
-    Some(field("code").ok_or_else(|| refused(format!("the login was refused: {}", why()))))
+    if field("state")? != state {
+        return None;
+    }
+    if let Some(code) = field("code") {
+        return Some(Ok(code));
+    }
+    let why = field("error_description").or(field("error"));
+    let why = text::printable(why.as_deref().unwrap_or("no code came back"));
+    Some(Err(refused(format!("the login was refused: {why}"))))
 }
 
 /// The code in what the user pasted: the code itself, `code#state`, or the whole redirect URL.
 pub(super) fn pasted_code(pasted: &str, state: &str) -> Result<String> {
-    let foreign = || refused("that code belongs to another login".into()).hint("log in again");
-    match (crate::http::parse_url(pasted), pasted.split_once('#')) {
-        (Ok(url), _) => outcome(&url, state).ok_or_else(foreign)?,
-        (_, Some((code, theirs))) => (theirs == state).then(|| code.into()).ok_or_else(foreign),
-        _ => Ok(pasted.into()),
+    let foreign = || refused("that code belongs to another login").hint("log in again");
+    if let Ok(url) = address::parse_url(pasted) {
+        return outcome(&url, state).ok_or_else(foreign)?;
+    }
+    match pasted.split_once('#') {
+        Some((code, theirs)) if theirs == state => Ok(code.into()),
+        Some(_) => Err(foreign()),
+        None => Ok(pasted.into()),
     }
 }

@@ -2,13 +2,15 @@
 
 use std::process::Stdio;
 
-use plugbay_types::internal::json::{items, text};
-use plugbay_types::{Error, Object, Result};
-use serde_json::{Value, json};
+use plugbay_config::{Environment, address, secrets};
+use plugbay_types::json::{items, text};
+use plugbay_types::{Error, Result};
+use serde_json::Value;
+use tokio::process::Command;
 
-use super::login::refused;
-use crate::config::remote;
-use crate::{Plugbay, http, secrets};
+use super::refused;
+use crate::http::Http;
+use crate::refresh::well_known_document;
 
 /// What an organisation's server asks for.
 #[non_exhaustive]
@@ -19,57 +21,64 @@ pub struct WellKnown {
     pub command: Vec<String>,
     /// The variable under which the server's config finds that token.
     pub variable: String,
-    document: Value,
+    pub(super) document: Value,
 }
 
 plugbay_types::opaque_debug!(WellKnown);
 
-/// The URL, variable and token of each server that the user has logged in to.
-pub(crate) fn servers(stored: &Object) -> impl Iterator<Item = (&String, &str, &str)> {
-    let known = stored.iter().filter(|(_, entry)| entry["type"] == "wellknown");
-    known.map(|(url, entry)| (url, text(&entry["key"]), text(&entry["token"])))
-}
+impl WellKnown {
+    pub(crate) async fn fetch(http: &Http, url: &str) -> Result<Self> {
+        let url = url
+            .trim()
+            .trim_end_matches('/')
+            .trim_end_matches("/.well-known/opencode");
+        address::parse_url(url)?;
+        let document = well_known_document(http, url).await?;
 
-impl Plugbay {
-    /// Reads a server's document. Nothing is run or stored.
-    #[doc(hidden)]
-    pub async fn well_known(&self, url: &str) -> Result<WellKnown> {
-        let url = url.trim().trim_end_matches('/').trim_end_matches("/.well-known/opencode").to_owned();
-        http::parse_url(&url)?;
-        let document = remote::fetch(self.http(), &url).await?;
-        let command: Vec<_> = items(&document["auth"]["command"]).iter().map(|word| text(word).to_owned()).collect();
-        let variable = text(&document["auth"]["env"]).to_owned();
+        let auth = &document["auth"];
+        let command: Vec<_> = items(&auth["command"])
+            .iter()
+            .map(|word| text(word).to_owned())
+            .collect();
+        let variable = text(&auth["env"]).to_owned();
         if command.is_empty() || variable.is_empty() {
             return Err(
-                Error::config(format!("{url} names no auth.command and auth.env")).hint("ask whoever runs the server")
+                Error::config(format!("{url} names no auth.command and auth.env"))
+                    .hint("ask whoever runs the server"),
             );
         }
-        Ok(WellKnown { url, command, variable, document })
+        Ok(Self {
+            url: url.into(),
+            command,
+            variable,
+            document,
+        })
     }
 
-    /// Runs the server's command, and stores its token and the server's config.
-    #[doc(hidden)]
-    pub async fn login_well_known(&self, server: &WellKnown) -> Result<()> {
-        let (program, arguments) =
-            server.command.split_first().ok_or_else(|| refused("there is no command to run".into()))?;
-        let mut command = tokio::process::Command::new(program);
-        command.args(arguments).env_clear().envs(self.environment().variables().iter().cloned());
-        let run = async { command.stdout(Stdio::piped()).kill_on_drop(true).spawn()?.wait_with_output().await };
-        let output = run.await.map_err(|error| refused(format!("cannot run {program}: {error}")))?;
+    pub(super) async fn token(&self, environment: &Environment) -> Result<String> {
+        let (program, arguments) = self
+            .command
+            .split_first()
+            .ok_or_else(|| refused("there is no command to run"))?;
+        let cannot_run = |error| refused(format!("cannot run {program}: {error}"));
+        let child = Command::new(program)
+            .args(arguments)
+            .env_clear()
+            .envs(environment.variables().iter().cloned())
+            .stdout(Stdio::piped())
+            .kill_on_drop(true)
+            .spawn()
+            .map_err(cannot_run)?;
+        let output = child.wait_with_output().await.map_err(cannot_run)?;
+
         let token = String::from_utf8_lossy(&output.stdout).trim().to_owned();
         if !output.status.success() || token.is_empty() {
-            return Err(refused(format!("{program} gave no token ({})", output.status)));
+            return Err(refused(format!(
+                "{program} gave no token ({})",
+                output.status
+            )));
         }
         secrets::remember(&token);
-        remote::keep(self.environment(), &server.url, &server.document)?;
-        let entry = json!({"type": "wellknown", "key": server.variable, "token": token});
-        self.credentials().update(|entries| drop(entries.insert(server.url.clone(), entry))).await
-    }
-
-    /// Trusts the settings of that server's config, as they are now, and no project's.
-    #[doc(hidden)]
-    pub async fn trust_server(&self, server: &WellKnown) -> Result<()> {
-        let settings = self.layers().untrusted().iter().filter(|setting| setting.scope == server.url);
-        crate::config::trust::accept(self.environment(), &settings.cloned().collect::<Vec<_>>(), None).await
+        Ok(token)
     }
 }

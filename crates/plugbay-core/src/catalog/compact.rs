@@ -6,12 +6,11 @@
 use std::fmt::Write;
 
 use indexmap::IndexMap;
-use plugbay_types::internal::json::{self, entries};
+use plugbay_config::ModelEntry;
+use plugbay_types::json;
 use plugbay_types::{Error, Object, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-
-use crate::config::ModelEntry;
 
 pub(super) const MAGIC: &str = "plugbay-catalog 1 ";
 const KEPT: &[&str] = &[
@@ -38,34 +37,49 @@ pub(crate) struct Listing {
     pub(crate) env: Vec<String>,
     pub(crate) npm: Option<String>,
     pub(crate) api: Option<String>,
-    /// Where its lines are, counted from the end of the index.
-    pub(super) lines: (usize, usize),
+    pub(super) lines: Span,
+}
+
+/// The start and length of a provider's lines, counted from the end of the index.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Span(pub(super) usize, pub(super) usize);
+
+/// One model of the catalog, not parsed yet.
+#[derive(Clone, Copy)]
+pub(crate) struct Line<'a> {
+    pub(crate) id: &'a str,
+    pub(crate) status: &'a str,
+    pub(crate) json: &'a str,
+}
+
+impl<'a> Line<'a> {
+    pub(crate) fn all(lines: &'a str) -> impl Iterator<Item = Self> {
+        lines.lines().filter_map(|line| {
+            let (id, rest) = line.split_once('\t')?;
+            let (status, json) = rest.split_once('\t')?;
+            Some(Self { id, status, json })
+        })
+    }
 }
 
 /// Turns a models.dev `api.json` into the compact form. An entry that cannot be read costs only itself.
 pub fn compact(api_json: &str) -> Result<String> {
-    let invalid = |why: &dyn std::fmt::Display| Error::config(format!("it is not a models.dev catalog: {why}"));
+    let invalid = |why: &dyn std::fmt::Display| {
+        Error::config(format!("it is not a models.dev catalog: {why}"))
+    };
     let providers: Object = serde_json::from_str(api_json).map_err(|error| invalid(&error))?;
-    let (mut index, mut lines) = (IndexMap::new(), String::new());
-    for (id, provider) in providers.iter().filter(|(_, provider)| provider["models"].is_object()) {
-        let Ok(mut listing) = Listing::deserialize(provider) else { continue };
+    let mut index = IndexMap::new();
+    let mut lines = String::new();
+    for (id, provider) in providers
+        .iter()
+        .filter(|(_, provider)| provider["models"].is_object())
+    {
+        let Ok(mut listing) = Listing::deserialize(provider) else {
+            continue;
+        };
         let start = lines.len();
-        let mut models: Vec<_> =
-            entries(&provider["models"]).filter(|(id, _)| !id.contains(char::is_control)).collect();
-        models.sort_by_key(|(id, _)| *id);
-        for (id, model) in models {
-            let mut kept: Object = KEPT
-                .iter()
-                .filter_map(|key| Some((key.to_string(), model.get(key)?.clone())))
-                .filter(|(_, value)| !value.is_null())
-                .collect();
-            kept.extend(model["id"].as_str().filter(|wire| wire != id).map(|wire| ("id".into(), wire.into())));
-            let kept = Value::Object(kept);
-            if ModelEntry::deserialize(&kept).is_ok() {
-                let _ = writeln!(lines, "{id}\t{}\t{kept}", json::text(&kept["status"]).replace(char::is_control, ""));
-            }
-        }
-        listing.lines = (start, lines.len() - start);
+        write_models(&mut lines, &provider["models"]);
+        listing.lines = Span(start, lines.len() - start);
         index.insert(id, listing);
     }
     if index.is_empty() && !providers.is_empty() {
@@ -73,4 +87,33 @@ pub fn compact(api_json: &str) -> Result<String> {
     }
     let index = json::to_string(&index);
     Ok(format!("{MAGIC}{}\n{index}\n{lines}", index.len()))
+}
+
+fn write_models(lines: &mut String, models: &Value) {
+    let mut models: Vec<_> = json::entries(models)
+        .filter(|(id, _)| !id.contains(char::is_control))
+        .collect();
+    models.sort_by_key(|(id, _)| *id);
+    for (id, model) in models {
+        let kept = kept_fields(id, model);
+        if ModelEntry::deserialize(&kept).is_ok() {
+            let status = json::text(&kept["status"]).replace(char::is_control, "");
+            let _ = writeln!(lines, "{id}\t{status}\t{kept}");
+        }
+    }
+}
+
+fn kept_fields(id: &str, model: &Value) -> Value {
+    let mut kept = Object::new();
+    for &key in KEPT {
+        if !model[key].is_null() {
+            kept.insert(key.into(), model[key].clone());
+        }
+    }
+    if let Some(wire_id) = model["id"].as_str()
+        && wire_id != id
+    {
+        kept.insert("id".into(), wire_id.into());
+    }
+    kept.into()
 }

@@ -8,13 +8,14 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(crate) use compact::Listing;
 pub use compact::compact;
+pub(crate) use compact::{Line, Listing};
+use compact::{MAGIC, Span};
 use indexmap::IndexMap;
+use plugbay_config::Environment;
+use plugbay_config::files::{self, Access};
 use plugbay_types::{Error, Result};
 
-use crate::Environment;
-use crate::files::{self, Access};
 use crate::http::{self, Http};
 
 const BUNDLED: &str = include_str!("../../data/catalog.txt");
@@ -37,7 +38,10 @@ enum Text {
 
 impl Text {
     fn slice(&self, start: usize, length: usize) -> Option<Cow<'static, str>> {
-        let range = start..start.checked_add(length).filter(|_| length <= MAX_SIZE)?;
+        if length > MAX_SIZE {
+            return None;
+        }
+        let range = start..start.checked_add(length)?;
         match self {
             Self::Memory(Cow::Borrowed(text)) => text.get(range).map(Cow::Borrowed),
             Self::Memory(Cow::Owned(text)) => text.get(range).map(|text| text.to_owned().into()),
@@ -70,13 +74,20 @@ impl Catalog {
         }
         let url = url(environment);
         let body = http.download(http::get(&url)?, MAX_SIZE, PATIENCE).await?;
-        let compacted = compact(&files::decode(Path::new(&url), &body)?).map_err(|error| error.context(&url))?;
+        let compacted =
+            compact(&files::decode(&url, &body)?).map_err(|error| error.context(&url))?;
         Ok(Self::keep(compacted, cache_path(environment)))
     }
 
-    /// A provider's lines: id, status and JSON, separated by tabs.
-    pub(crate) fn lines(&self, listing: &Listing) -> Cow<'static, str> {
-        self.text.slice(self.start.saturating_add(listing.lines.0), listing.lines.1).unwrap_or_default()
+    /// A provider's models, for [`Line::all`] to read.
+    pub(crate) fn lines(&self, provider: &str) -> Cow<'static, str> {
+        let Some(listing) = self.providers.get(provider) else {
+            return Cow::default();
+        };
+        let Span(offset, length) = listing.lines;
+        self.text
+            .slice(self.start.saturating_add(offset), length)
+            .unwrap_or_default()
     }
 
     fn from_api_file(environment: &Environment, path: &Path) -> Result<Self> {
@@ -84,19 +95,26 @@ impl Catalog {
         let found = path.metadata().map_err(|_| missing())?;
         // One entry for each path, stamped inside with the file's size and time.
         let stamp = format!("{} {:?}\n", found.len(), found.modified().ok());
-        let cache = environment
-            .cache_folder()
-            .map(|folder| folder.join(format!("models-{}", &files::digest(path.as_os_str().as_encoded_bytes())[..16])));
-        let current = |catalog: &Self| catalog.text.slice(catalog.end(), stamp.len()).is_some_and(|kept| kept == stamp);
+        let cache = cache_file(environment, path.as_os_str().as_encoded_bytes());
+        let current = |catalog: &Self| {
+            catalog
+                .text
+                .slice(catalog.end(), stamp.len())
+                .is_some_and(|kept| kept == stamp)
+        };
         if let Some(catalog) = cache.as_deref().and_then(Self::open).filter(current) {
             return Ok(catalog);
         }
-        let text = files::decode(path, &files::read(path, MAX_SIZE as u64)?.ok_or_else(missing)?)?;
-        Self::keep(compact(&text).map_err(|error| error.context(path.display()))? + &stamp, cache).ok_or_else(missing)
+        let bytes = files::read(path, MAX_SIZE as u64)?.ok_or_else(missing)?;
+        let text = files::decode(path.display(), &bytes)?;
+        let compacted = compact(&text).map_err(|error| error.context(path.display()))?;
+        Self::keep(compacted + &stamp, cache).ok_or_else(missing)
     }
 
     fn keep(compacted: String, path: Option<PathBuf>) -> Option<Self> {
-        if let Some(Err(error)) = path.map(|path| files::write(&path, compacted.as_bytes(), Access::Private)) {
+        if let Some(path) = path
+            && let Err(error) = files::write(&path, compacted.as_bytes(), Access::Private)
+        {
             tracing::debug!("{error}");
         }
         Self::read(Text::Memory(compacted.into()))
@@ -105,24 +123,29 @@ impl Catalog {
     fn open(path: &Path) -> Option<Self> {
         let catalog = Self::read(Text::File(File::open(path).ok()?))?;
         // A file that was cut short lacks its last line ending.
-        (catalog.text.slice(catalog.end().checked_sub(1)?, 1)? == "\n").then_some(catalog)
+        let last = catalog.text.slice(catalog.end().checked_sub(1)?, 1)?;
+        (last == "\n").then_some(catalog)
     }
 
     fn read(text: Text) -> Option<Self> {
-        let head = (0..12).rev().find_map(|digits| text.slice(0, compact::MAGIC.len() + digits))?;
-        let (length, _) = head.strip_prefix(compact::MAGIC)?.split_once('\n')?;
-        let (index, length) = (compact::MAGIC.len() + length.len() + 1, length.parse().ok()?);
+        let head = (0..12)
+            .rev()
+            .find_map(|digits| text.slice(0, MAGIC.len() + digits))?;
+        let (digits, _) = head.strip_prefix(MAGIC)?.split_once('\n')?;
+        let index_start = MAGIC.len() + digits.len() + 1;
+        let index_length = digits.parse().ok()?;
+        let providers = serde_json::from_str(&text.slice(index_start, index_length)?).ok()?;
         Some(Self {
-            providers: serde_json::from_str(&text.slice(index, length)?).ok()?,
-            start: index + length + 1,
+            providers,
+            start: index_start + index_length + 1,
             text,
         })
     }
 
     fn end(&self) -> usize {
-        self.providers
-            .last()
-            .map_or(self.start, |(_, last)| self.start.saturating_add(last.lines.0).saturating_add(last.lines.1))
+        let last = self.providers.values().next_back();
+        let Span(offset, length) = last.map(|listing| listing.lines).unwrap_or_default();
+        self.start.saturating_add(offset).saturating_add(length)
     }
 }
 
@@ -131,10 +154,22 @@ pub(crate) fn fetches(environment: &Environment) -> bool {
 }
 
 pub(crate) fn cache_path(environment: &Environment) -> Option<PathBuf> {
-    Some(environment.cache_folder()?.join(format!("models-{}", &files::digest(url(environment))[..16])))
+    cache_file(environment, url(environment).as_bytes())
+}
+
+fn cache_file(environment: &Environment, source: &[u8]) -> Option<PathBuf> {
+    let name = format!("models-{}", &files::digest(source)[..16]);
+    Some(environment.cache_folder()?.join(name))
 }
 
 fn url(environment: &Environment) -> String {
-    let base = environment.setting("MODELS_URL").map_or(DEFAULT_URL, |(_, url)| url).trim_end_matches('/');
-    if base.ends_with(".json") { base.into() } else { format!("{base}/api.json") }
+    let base = environment
+        .setting("MODELS_URL")
+        .map_or(DEFAULT_URL, |(_, url)| url)
+        .trim_end_matches('/');
+    if base.ends_with(".json") {
+        base.into()
+    } else {
+        format!("{base}/api.json")
+    }
 }

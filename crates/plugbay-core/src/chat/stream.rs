@@ -1,18 +1,46 @@
+//! An answer, as the host reads it.
+
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use futures::{Stream, StreamExt};
-use plugbay_types::{Answer, Event, Result};
-use serde_json::json;
+use plugbay_types::{Answer, Error, ErrorKind, Event, Result, Summary};
 
-use super::source::Events;
-use crate::Plugbay;
+use super::Events;
+use super::outcomes::Outcomes;
 use crate::provider::Route;
+
+/// What made a call. A stream keeps it alive, so that plugins can ask models until the answer ends.
+pub(super) trait Owner: Send + Sync {
+    fn outcomes(&self) -> &Outcomes;
+}
+
+/// An answer whose first event has arrived.
+pub(super) struct Begun {
+    route: Arc<Route>,
+    first: Event,
+    rest: Events,
+}
+
+impl Begun {
+    /// Waits for the first event, so that a failure before any output can still be retried.
+    pub(super) async fn wait(route: Arc<Route>, mut events: Events) -> Result<Self> {
+        let first = events
+            .next()
+            .await
+            .ok_or_else(|| Error::new(ErrorKind::Server, "the answer is empty"))??;
+        Ok(Self {
+            route,
+            first,
+            rest: events,
+        })
+    }
+}
 
 /// An answer as it arrives. It ends with [`Event::Finish`] or with an error, and never silently.
 pub struct ChatStream {
-    core: Plugbay,
+    owner: Arc<dyn Owner>,
     route: Arc<Route>,
     first: Option<Event>,
     /// `None` after the end.
@@ -22,8 +50,30 @@ pub struct ChatStream {
 plugbay_types::opaque_debug!(ChatStream);
 
 impl ChatStream {
-    pub(super) fn new(core: Plugbay, route: Arc<Route>, first: Event, rest: Events) -> Self {
-        Self { core, route, first: Some(first), rest: Some(rest) }
+    pub(super) fn new(begun: Begun, owner: Arc<dyn Owner>) -> Self {
+        Self {
+            owner,
+            route: begun.route,
+            first: Some(begun.first),
+            rest: Some(begun.rest),
+        }
+    }
+
+    fn finish(&mut self, summary: &mut Summary) {
+        summary.model = self.route.name();
+        let prices = self.route.entry.model.cost.as_ref();
+        summary.cost = prices
+            .zip(summary.usage)
+            .map(|(prices, usage)| prices.of(&usage));
+        self.owner.outcomes().finished(summary);
+        self.rest = None;
+    }
+
+    fn fail(&mut self, error: Error) -> Error {
+        self.rest = None;
+        self.owner
+            .outcomes()
+            .failed(error.context(self.route.name()))
     }
 
     /// The `provider/model` that is answering, which after a fallback is not the one asked for.
@@ -50,28 +100,21 @@ impl Stream for ChatStream {
     type Item = Result<Event>;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self { core, route, first, rest } = &mut *self;
-        let mut item = match (first.take(), &mut *rest) {
+        let item = match (self.first.take(), &mut self.rest) {
             (Some(first), _) => Some(Ok(first)),
             (None, Some(rest)) => ready!(rest.poll_next_unpin(context)),
             (None, None) => None,
         };
-        match &mut item {
-            Some(Ok(Event::Signature(signature))) => signature.provider.clone_from(&route.provider.id),
-            Some(Ok(Event::Finish(summary))) => {
-                summary.model = route.name();
-                summary.cost =
-                    route.entry.model.cost.as_ref().zip(summary.usage).map(|(prices, usage)| prices.of(&usage));
-                core.hooks().notify("chat.finished", || json!(summary));
-                core.0.observers.iter().for_each(|observer| observer(summary));
-                *rest = None;
-            }
-            Some(Err(error)) => {
-                *error = core.failed(error.clone().context(route.name()));
-                *rest = None;
-            }
+        let mut event = match item {
+            Some(Ok(event)) => event,
+            Some(Err(error)) => return Poll::Ready(Some(Err(self.fail(error)))),
+            None => return Poll::Ready(None),
+        };
+        match &mut event {
+            Event::Signature(signature) => signature.provider.clone_from(&self.route.provider.id),
+            Event::Finish(summary) => self.finish(summary),
             _ => {}
         }
-        Poll::Ready(item)
+        Poll::Ready(Some(Ok(event)))
     }
 }

@@ -18,12 +18,22 @@ pub(super) fn config() -> Result<ClientConfig> {
 }
 
 fn build() -> Result<ClientConfig> {
-    #[allow(deprecated, reason = "it lacks post-quantum key exchange, but the other provider takes minutes to build")]
+    #[allow(
+        deprecated,
+        reason = "it lacks post-quantum key exchange, but the other provider takes minutes to build"
+    )]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let builder = ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
-    let verifier = Arc::new(Deferred { provider, platform: OnceLock::new() });
-    let mut config =
-        builder.map_err(Error::config)?.dangerous().with_custom_certificate_verifier(verifier).with_no_client_auth();
+    let builder =
+        ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
+    let verifier = Arc::new(Deferred {
+        provider,
+        platform: OnceLock::new(),
+    });
+    let mut config = builder
+        .map_err(Error::config)?
+        .dangerous()
+        .with_custom_certificate_verifier(verifier)
+        .with_no_client_auth();
     config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(config)
 }
@@ -37,7 +47,10 @@ struct Deferred {
 
 impl Deferred {
     fn platform(&self) -> Verdict<&Verifier> {
-        self.platform.get_or_init(|| Verifier::new(self.provider.clone())).as_ref().map_err(Clone::clone)
+        self.platform
+            .get_or_init(|| Verifier::new(self.provider.clone()))
+            .as_ref()
+            .map_err(Clone::clone)
     }
 }
 
@@ -50,7 +63,8 @@ impl ServerCertVerifier for Deferred {
         ocsp: &[u8],
         now: UnixTime,
     ) -> Verdict<ServerCertVerified> {
-        self.platform()?.verify_server_cert(leaf, intermediates, name, ocsp, now)
+        self.platform()?
+            .verify_server_cert(leaf, intermediates, name, ocsp, now)
     }
 
     fn verify_tls12_signature(
@@ -59,7 +73,8 @@ impl ServerCertVerifier for Deferred {
         cert: &CertificateDer,
         signed: &DigitallySignedStruct,
     ) -> Verdict<HandshakeSignatureValid> {
-        self.platform()?.verify_tls12_signature(message, cert, signed)
+        self.platform()?
+            .verify_tls12_signature(message, cert, signed)
     }
 
     fn verify_tls13_signature(
@@ -68,10 +83,13 @@ impl ServerCertVerifier for Deferred {
         cert: &CertificateDer,
         signed: &DigitallySignedStruct,
     ) -> Verdict<HandshakeSignatureValid> {
-        self.platform()?.verify_tls13_signature(message, cert, signed)
+        self.platform()?
+            .verify_tls13_signature(message, cert, signed)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.provider.signature_verification_algorithms.supported_schemes()
+        self.provider
+            .signature_verification_algorithms
+            .supported_schemes()
     }
 }

@@ -1,99 +1,103 @@
 //! Looking at one plugin, and running one of its hooks on JSON, apart from any request.
 
 use futures::StreamExt;
-use plugbay_types::internal::json;
-use plugbay_types::plugin::{Call, Chat, Command, Compaction, Exchange, Hook, Permission, Route, Shell, ToolRun};
-use plugbay_types::{Answer, Error, Result, Tool};
+use plugbay_config::Layers;
+use plugbay_install::Located;
+use plugbay_types::plugin::{
+    Call, Chat, Command, Compaction, Exchange, Hook, Permission, Route, Shell, ToolRun,
+};
+use plugbay_types::{Answer, Error, Object, Result, Summary, Tool, json};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::wasm::{self, Origin};
-use super::{Context, Loaded, PluginInfo, Subject};
-use crate::Plugbay;
-use crate::config::Listed;
+use super::context::Context;
+use super::sandbox;
+use crate::hooks::{Loaded, Subject};
 
-impl Plugbay {
-    /// Loads one plugin by path or name, with the grants and options of its entry if config lists it.
-    async fn load_alone(&self, spec: &str, options: Value) -> Result<Loaded> {
-        let (environment, core) = (self.environment(), std::sync::Arc::new(std::sync::Arc::downgrade(&self.0).into()));
-        let context = Context { environment, http: &self.0.http, core: &core };
-        let mut listed = Listed {
-            folder: environment.directory().map(Into::into),
-            place: "its entry in config".into(),
-            ..Listed::default()
-        };
-        listed.entry.path = if super::stock::STOCK.iter().any(|stock| stock.name == spec) {
-            format!("stock:{spec}")
-        } else {
-            spec.into()
-        };
-        let identity = |listed: &Listed| Some(Origin::of(listed, environment).ok()?.identity(listed));
-        let same = self
-            .layers()
-            .plugins
+/// Loads one plugin by path or name, with the grants and options of its entry if config lists it.
+pub(crate) async fn load(
+    context: &Context,
+    layers: &Layers,
+    spec: &str,
+    mut options: Value,
+) -> Result<Loaded> {
+    let located = Located::named(&context.environment, layers, spec)?;
+    if options.is_null() {
+        options = located.listed().entry.options.clone();
+    }
+    let component = located
+        .read(&context.environment, &*context.http)
+        .await
+        .map_err(|error| error.context(format!("cannot load plugin {spec}")))?;
+    Ok(sandbox::confine(context, component, &located, options))
+}
+
+/// Runs one hook on `input`, and gives the changed values by their dotted paths.
+pub(crate) async fn call(plugin: &Loaded, hook: Hook, input: Value) -> Result<Value> {
+    if !plugin.has(hook) {
+        let hooks: Vec<_> = plugin
+            .manifest
+            .hooks
             .iter()
-            .find(|other| identity(other).is_some_and(|other| Some(other) == identity(&listed)));
-        let mut listed = same.or_else(|| self.listed_as(spec).ok()?.pop()).cloned().unwrap_or(listed);
-        if !options.is_null() {
-            listed.entry.options = options;
+            .map(|hook| hook.name())
+            .collect();
+        return Err(Error::plugin(format!(
+            "plugin \"{}\" has no {hook} hook",
+            plugin.manifest.name
+        ))
+        .hint(format!("it has: {}", hooks.join(", "))));
+    }
+    let outcome = match hook {
+        Hook::Config => {
+            unchained(plugin, json!({"config": input}), |settings| {
+                Call::Config(settings)
+            })
+            .await?
         }
-        let origin = Origin::of(&listed, environment)?;
-        let component = wasm::read(&context, &wasm::host(environment), &listed, &origin).await;
-        let component = component.map_err(|error| error.context(format!("cannot load plugin {spec}")))?;
-        Ok(wasm::sandbox(&context, component, &listed, &origin.identity(&listed), &mut Vec::new()))
-    }
-
-    /// What a plugin is and asks for. None of its hooks runs.
-    #[doc(hidden)]
-    pub async fn inspect_plugin(&self, spec: &str) -> Result<PluginInfo> {
-        Ok(self.load_alone(spec, Value::Null).await?.info())
-    }
-
-    /// Runs one hook on `input`, and gives the changed values by their dotted paths.
-    #[doc(hidden)]
-    pub async fn call_hook(&self, spec: &str, hook: Hook, input: Value, options: Value) -> Result<Value> {
-        let plugin = self.load_alone(spec, options).await?;
-        if !plugin.has(hook) {
-            let hooks: Vec<_> = plugin.manifest.hooks.iter().map(|hook| hook.name()).collect();
-            return Err(Error::plugin(format!("plugin \"{}\" has no {hook} hook", plugin.manifest.name))
-                .hint(format!("it has: {}", hooks.join(", "))));
+        Hook::Auth => unchained(plugin, input, |login| Call::Auth(login)).await?,
+        Hook::Event => unchained(plugin, input, |notice| Call::Event(notice)).await?,
+        Hook::Tool => unchained(plugin, input, |run| Call::Tool(run)).await?,
+        Hook::Protocol => exchange(plugin, read(as_chat(input))?).await,
+        Hook::Loader => chained::<Route>(plugin, hook, input).await?,
+        Hook::ToolDefinition => chained::<Tool>(plugin, hook, input).await?,
+        Hook::ToolExecuteBefore | Hook::ToolExecuteAfter => {
+            chained::<ToolRun>(plugin, hook, input).await?
         }
-        let outcome = match hook {
-            Hook::Config => unchained(&plugin, json!({"config": input}), |settings| Call::Config(settings)).await?,
-            Hook::Auth => unchained(&plugin, input, |login| Call::Auth(login)).await?,
-            Hook::Event => unchained(&plugin, input, |notice| Call::Event(notice)).await?,
-            Hook::Tool => unchained(&plugin, input, |run| Call::Tool(run)).await?,
-            Hook::Protocol => exchange(&plugin, read(as_chat(input))?).await,
-            Hook::Loader => chained::<Route>(&plugin, hook, input).await?,
-            Hook::ToolDefinition => chained::<Tool>(&plugin, hook, input).await?,
-            Hook::ToolExecuteBefore | Hook::ToolExecuteAfter => chained::<ToolRun>(&plugin, hook, input).await?,
-            Hook::PermissionAsk => chained::<Permission>(&plugin, hook, input).await?,
-            Hook::CommandExecuteBefore => chained::<Command>(&plugin, hook, input).await?,
-            Hook::SessionCompacting => chained::<Compaction>(&plugin, hook, input).await?,
-            Hook::ShellEnv => chained::<Shell>(&plugin, hook, input).await?,
-            _ => chained::<Chat>(&plugin, hook, as_chat(input)).await?,
-        };
-        outcome.map_err(|error| plugin.blame(hook, &error))
-    }
+        Hook::PermissionAsk => chained::<Permission>(plugin, hook, input).await?,
+        Hook::CommandExecuteBefore => chained::<Command>(plugin, hook, input).await?,
+        Hook::SessionCompacting => chained::<Compaction>(plugin, hook, input).await?,
+        Hook::ShellEnv => chained::<Shell>(plugin, hook, input).await?,
+        _ => chained::<Chat>(plugin, hook, as_chat(input)).await?,
+    };
+    outcome.map_err(|error| plugin.blame(hook, &error))
 }
 
 /// Lets a chat be written flat, and its one message as `prompt`.
 fn as_chat(mut input: Value) -> Value {
     if let Some(fields) = input.as_object_mut() {
         if let Some(prompt) = fields.shift_remove("prompt") {
-            fields.insert("messages".into(), json!([{"role": "user", "parts": [{"type": "text", "text": prompt}]}]));
+            fields.insert(
+                "messages".into(),
+                json!([{"role": "user", "parts": [{"type": "text", "text": prompt}]}]),
+            );
         }
-        let request = ["system", "messages", "tools", "params", "headers", "variant", "agent", "session"];
-        let flat: plugbay_types::Object = request.iter().filter_map(|name| fields.shift_remove_entry(*name)).collect();
+        let request = [
+            "system", "messages", "tools", "params", "headers", "variant", "agent", "session",
+        ];
+        let flat: Object = request
+            .iter()
+            .filter_map(|name| fields.shift_remove_entry(*name))
+            .collect();
         fields.entry("request").or_insert(flat.into());
     }
     input
 }
 
 fn read<T: DeserializeOwned>(input: Value) -> Result<T> {
-    let unknown =
-        &mut |key: serde_ignored::Path| tracing::warn!("the input's {key} is not part of this hook's subject");
+    let unknown = &mut |key: serde_ignored::Path| {
+        tracing::warn!("the input's {key} is not part of this hook's subject")
+    };
     serde_ignored::deserialize(input, unknown)
         .map_err(|error| Error::config(format!("the input does not fit the hook: {error}")))
 }
@@ -102,15 +106,22 @@ fn changes(before: &Value, after: &impl Serialize) -> Value {
     let after = json::to_value(after);
     json::diff(before, &after)
         .into_iter()
-        .map(|(path, _, new)| (path.trim_start_matches("request.").to_owned(), new.clone()))
+        .map(|(path, new)| (path.trim_start_matches("request.").to_owned(), new.clone()))
         .collect()
 }
 
 /// The outer error is the input's, the inner the plugin's.
-async fn chained<T: Subject + DeserializeOwned>(plugin: &Loaded, hook: Hook, input: Value) -> Result<Result<Value>> {
+async fn chained<T: Subject + DeserializeOwned>(
+    plugin: &Loaded,
+    hook: Hook,
+    input: Value,
+) -> Result<Result<Value>> {
     let before: T = read(input)?;
     let mut subject = before.clone();
-    let outcome = plugin.call(subject.lend(hook)).await.and_then(|()| subject.check(&before, &plugin.grants));
+    let outcome = plugin
+        .call(subject.lend(hook))
+        .await
+        .and_then(|()| subject.check(&before, &plugin.grants));
     Ok(outcome.map(|()| changes(&json::to_value(&before), &subject)))
 }
 
@@ -121,22 +132,30 @@ async fn unchained<T: Serialize + DeserializeOwned>(
 ) -> Result<Result<Value>> {
     let mut subject: T = read(input)?;
     let before = json::to_value(&subject);
-    Ok(plugin.call(lend(&mut subject)).await.map(|()| changes(&before, &subject)))
+    Ok(plugin
+        .call(lend(&mut subject))
+        .await
+        .map(|()| changes(&before, &subject)))
 }
 
 async fn exchange(plugin: &Loaded, mut exchange: Exchange) -> Result<Value> {
-    let (sink, events) = futures::channel::mpsc::channel(16);
-    exchange.sink = Some(sink);
-    let run = async {
-        let outcome = plugin.call(Call::Protocol(&mut exchange)).await;
-        exchange.sink = None;
-        outcome
+    let events = exchange.listen().collect::<Vec<_>>();
+    // The exchange moves in, since the events end only when it is dropped.
+    let run = async move {
+        plugin.call(Call::Protocol(&mut exchange)).await?;
+        let finish = exchange
+            .finish
+            .ok_or_else(|| Error::plugin("ended without calling finish"));
+        let usage = exchange.usage;
+        drop(exchange);
+        Ok::<_, Error>(Summary::new(finish?, usage))
     };
-    let (outcome, events) = futures::join!(run, events.collect::<Vec<_>>());
+    let (summary, events) = futures::join!(run, events);
+
     let mut answer = Answer::default();
-    events.into_iter().for_each(|event| answer.push(event));
-    answer.summary.finish =
-        outcome.and_then(|()| exchange.finish.ok_or_else(|| Error::plugin("ended without calling finish")))?;
-    answer.summary.usage = exchange.usage;
+    for event in events {
+        answer.push(event);
+    }
+    answer.summary = summary?;
     Ok(json::to_value(&answer))
 }

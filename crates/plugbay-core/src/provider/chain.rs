@@ -1,11 +1,13 @@
 //! The model of an agent or a category: the user's override, then its chain, then the system default.
 
+use plugbay_config::{AgentConfig, ChainEntry};
 use plugbay_types::{Choice, ErrorKind, Result};
 use serde::Serialize;
 
+use super::registry::Providers;
+use super::router::Router;
 use super::spelling;
-use crate::config::AgentConfig;
-use crate::{Plugbay, explain};
+use crate::explain::explain;
 
 /// Which model an agent or category gets, and why.
 #[derive(Debug, Clone, Serialize)]
@@ -46,65 +48,102 @@ pub struct PassedOver {
     pub reason: String,
 }
 
-impl Plugbay {
-    /// Resolves an agent or a category. `default` stands in for config's model as the last step.
-    pub async fn resolve_agent(&self, wanted: &AgentConfig, default: Option<&str>) -> Result<Resolution> {
-        let (mut passed_over, mut available) = (Vec::new(), Vec::new());
-        let named = wanted.model.as_deref().filter(|name| !name.trim().is_empty());
-        for entry in wanted.chain.iter().filter(|_| named.is_none()) {
-            for provider in &entry.providers {
-                match self.spelling_at(provider, &entry.model).await? {
-                    Ok(model) => available.push((format!("{provider}/{model}"), entry.variant.as_ref())),
-                    Err(reason) if available.is_empty() => {
-                        explain!("passed over {provider}/{}: {reason}", entry.model);
-                        passed_over.push(PassedOver { model: format!("{provider}/{}", entry.model), reason });
-                    }
-                    Err(_) => {}
-                }
-            }
-        }
-        let usual = wanted.chain.first().and_then(|entry| entry.variant.as_ref());
-        let mut available = available.into_iter();
-        let (name, inherited, source) = match (named, available.next()) {
-            (Some(name), _) => (Some(name.to_owned()), usual, ResolutionSource::Override),
-            (None, Some((name, variant))) => (Some(name), variant, ResolutionSource::ProviderFallback),
-            (None, None) => (default.map(Into::into), usual, ResolutionSource::SystemDefault),
-        };
-        let route = self.resolve(name.as_deref()).await?;
-        // A variant becomes the model's nearest. With none near, a chain's is dropped and the user's own is an error later.
-        let variant = wanted
-            .variant
-            .as_ref()
-            .or(inherited)
-            .and_then(|name| nearest(name, &route.variants()))
-            .or(wanted.variant.clone());
-        let fallback = available
-            .map(|(model, variant)| Choice::new(model, wanted.variant.as_ref().or(variant).cloned()))
-            .collect();
-        Ok(Resolution { model: route.name(), variant, source, passed_over, fallback })
-    }
+/// `default` stands in for config's model as the last step.
+pub(crate) async fn resolve_agent(
+    router: &Router,
+    wanted: &AgentConfig,
+    default: Option<&str>,
+) -> Result<Resolution> {
+    let named = wanted
+        .model
+        .as_deref()
+        .filter(|name| !name.trim().is_empty());
+    let chain = if named.is_some() {
+        &[]
+    } else {
+        &wanted.chain[..]
+    };
+    let (available, passed_over) = survey(&router.providers, chain).await?;
 
-    /// A provider's own id for a model, or why it cannot serve it.
-    async fn spelling_at(&self, id: &str, model: &str) -> Result<Result<String, String>> {
-        let provider = match self.provider(id).await {
-            Ok(provider) => provider,
-            Err(error) if error.kind == ErrorKind::Plugin => return Err(error),
-            Err(error) => return Ok(Err(error.message.lines().next().unwrap_or_default().into())),
-        };
-        Ok(if self.connection(&provider)?.is_none() || provider.row.only_by_name {
-            Err(format!("{id} has no credential"))
-        } else {
-            spelling::find(model, provider.model_ids()).map(Into::into).ok_or(format!("{id} does not offer this model"))
-        })
-    }
+    let mut available = available.into_iter();
+    let first = available.next();
+    let usual_variant = wanted
+        .chain
+        .first()
+        .and_then(|entry| entry.variant.as_ref());
+    let (source, name, inherited) = match (named, &first) {
+        (Some(name), _) => (ResolutionSource::Override, Some(name), usual_variant),
+        (None, Some(first)) => (
+            ResolutionSource::ProviderFallback,
+            Some(first.model.as_str()),
+            first.variant.as_ref(),
+        ),
+        (None, None) => (ResolutionSource::SystemDefault, default, usual_variant),
+    };
+    let route = router.resolve(name).await?;
+
+    // A variant becomes the model's nearest. With none near, a chain's is dropped and the user's own is an error later.
+    let asked_for = wanted.variant.as_ref().or(inherited);
+    let nearest = asked_for.and_then(|variant| route.nearest_variant(variant));
+    let fallback = available
+        .map(|choice| Choice::new(choice.model, wanted.variant.clone().or(choice.variant)));
+    Ok(Resolution {
+        model: route.name(),
+        variant: nearest.or(wanted.variant.clone()),
+        source,
+        passed_over,
+        fallback: fallback.collect(),
+    })
 }
 
-/// `wanted` if the model has it, and for the strongest efforts the strongest that it has.
-pub(crate) fn nearest(wanted: &str, variants: &[String]) -> Option<String> {
-    let stand_ins: &[&str] = if matches!(wanted, "max" | "xhigh") { &["max", "xhigh", "high"] } else { &[] };
-    [wanted]
-        .iter()
-        .chain(stand_ins)
-        .find(|name| variants.iter().any(|variant| variant == *name))
-        .map(|name| name.to_string())
+/// The entries of a chain that can be used, and the reasons against those before the first.
+async fn survey(
+    providers: &Providers,
+    chain: &[ChainEntry],
+) -> Result<(Vec<Choice>, Vec<PassedOver>)> {
+    let mut available = Vec::new();
+    let mut passed_over = Vec::new();
+    for entry in chain {
+        for provider in &entry.providers {
+            match offer(providers, provider, &entry.model).await? {
+                Offer::As(model) => available.push(Choice::new(
+                    format!("{provider}/{model}"),
+                    entry.variant.clone(),
+                )),
+                Offer::No(reason) if available.is_empty() => {
+                    let model = format!("{provider}/{}", entry.model);
+                    explain!("passed over {model}: {reason}");
+                    passed_over.push(PassedOver { model, reason });
+                }
+                Offer::No(_) => {}
+            }
+        }
+    }
+    Ok((available, passed_over))
+}
+
+enum Offer {
+    /// The provider's own id for the model.
+    As(String),
+    /// Why it cannot serve the model.
+    No(String),
+}
+
+async fn offer(providers: &Providers, id: &str, model: &str) -> Result<Offer> {
+    let provider = match providers.get(id).await {
+        Ok(provider) => provider,
+        Err(error) if error.kind == ErrorKind::Plugin => return Err(error),
+        Err(error) => {
+            return Ok(Offer::No(
+                error.message.lines().next().unwrap_or_default().into(),
+            ));
+        }
+    };
+    if provider.connection(&providers.credentials)?.is_none() || provider.row.only_by_name {
+        return Ok(Offer::No(format!("{id} has no credential")));
+    }
+    Ok(match spelling::find(model, provider.models.offered()) {
+        Some(spelled) => Offer::As(spelled.into()),
+        None => Offer::No(format!("{id} does not offer this model")),
+    })
 }

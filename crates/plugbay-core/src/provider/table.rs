@@ -3,14 +3,13 @@
 use std::sync::LazyLock;
 
 use indexmap::IndexMap;
-use plugbay_types::Object;
-use plugbay_types::internal::{json, wildcard};
+use plugbay_config::Signer;
+use plugbay_types::{Object, json, wildcard};
 use serde::Deserialize;
 
-use crate::config::Signer;
-
 pub(crate) static TABLE: LazyLock<Table> = LazyLock::new(|| {
-    serde_json::from_str(include_str!("../../data/providers.json")).expect("every test reads this table")
+    serde_json::from_str(include_str!("../../data/providers.json"))
+        .expect("every test reads this table")
 });
 
 #[derive(Deserialize)]
@@ -79,12 +78,17 @@ impl Table {
 
     pub(crate) fn quirks(&self, protocol: &str, provider: &str, model: &str) -> Object {
         let model = plain(model);
-        let fits = |patterns: &[String], text: &str| patterns.is_empty() || wildcard::any(patterns, text);
+        let fits =
+            |patterns: &[String], text: &str| patterns.is_empty() || wildcard::any(patterns, text);
         let rules = self.quirks.iter().filter(|rule| {
-            fits(&rule.protocol, protocol) && fits(&rule.provider, provider) && fits(&rule.model, &model)
+            fits(&rule.protocol, protocol)
+                && fits(&rule.provider, provider)
+                && fits(&rule.model, &model)
         });
         let mut quirks = Object::new();
-        rules.for_each(|rule| json::overlay(&mut quirks, &rule.set));
+        for rule in rules {
+            json::overlay(&mut quirks, &rule.set);
+        }
         quirks
     }
 }

@@ -3,6 +3,7 @@
 //! A metadata service is asked only when a request is about to be sent and nothing else had credentials.
 
 mod context;
+mod failure;
 mod google;
 mod sigv4;
 
@@ -11,12 +12,11 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use indexmap::IndexMap;
-use plugbay_types::internal::lock;
-use plugbay_types::{Error, ErrorKind, Object, Result};
+use plugbay_config::{Environment, Signer};
+use plugbay_types::sync::lock;
+use plugbay_types::{Error, Object, Result};
 use reqsign_core::Context;
 
-use crate::Environment;
-use crate::config::Signer;
 use crate::http::{self, Http};
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -32,47 +32,78 @@ pub(crate) struct Signers {
 
 impl Signers {
     pub(crate) fn new(environment: Environment, http: Arc<Http>) -> Self {
-        Self { environment, http, context: OnceLock::new(), aws: Mutex::default(), google: google::Tokens::default() }
+        Self {
+            environment,
+            http,
+            context: OnceLock::new(),
+            aws: Mutex::default(),
+            google: google::Tokens::default(),
+        }
     }
 
     fn context(&self) -> &Context {
-        self.context.get_or_init(|| context::new(&self.environment, self.http.clone()))
+        self.context
+            .get_or_init(|| context::new(&self.environment, self.http.clone()))
     }
 
     /// What the signer's own files say that is no secret.
-    pub(crate) async fn ambient(&self, signer: Signer, options: &Object) -> IndexMap<String, String> {
+    pub(crate) async fn ambient(
+        &self,
+        signer: Signer,
+        options: &Object,
+    ) -> IndexMap<String, String> {
         let (name, value) = match signer {
-            Signer::AwsSigv4 => ("region", sigv4::profile_region(self.context(), option(options, "profile")).await),
+            Signer::AwsSigv4 => (
+                "region",
+                sigv4::profile_region(self.context(), option(options, "profile")).await,
+            ),
             Signer::GoogleOauth => ("project", google::project(&self.environment)),
+            _ => return IndexMap::new(),
         };
-        value.map(|value| (name.into(), value)).into_iter().collect()
+        match value {
+            Some(value) => IndexMap::from([(name.into(), value)]),
+            None => IndexMap::new(),
+        }
     }
 
-    pub(crate) async fn sign(&self, signer: Signer, options: &Object, request: &mut reqwest::Request) -> Result<()> {
+    pub(crate) async fn sign(
+        &self,
+        signer: Signer,
+        options: &Object,
+        request: &mut reqwest::Request,
+    ) -> Result<()> {
         let sign = async {
             match signer {
-                Signer::GoogleOauth => self.google.authorize(self.context(), &self.environment, request).await,
-                Signer::AwsSigv4 => {
-                    let profile = option(options, "profile").map(String::from);
-                    let chain = lock(&self.aws)
-                        .entry(profile)
-                        .or_insert_with_key(|profile| sigv4::Chain::new(profile.as_deref()))
-                        .clone();
-                    let region = option(options, "region")
-                        .ok_or_else(|| Error::config("SigV4 needs the provider's options.region"))?;
-                    chain.sign(self.context(), region, option(options, "service").unwrap_or("bedrock"), request).await
+                Signer::GoogleOauth => {
+                    self.google
+                        .authorize(self.context(), &self.environment, request)
+                        .await
                 }
+                Signer::AwsSigv4 => self.sign_for_aws(options, request).await,
+                other => Err(Error::config(format!(
+                    "this build cannot sign with {other:?}"
+                ))),
             }
         };
         http::within(PATIENCE, "cloud credentials", sign).await?
     }
+
+    async fn sign_for_aws(&self, options: &Object, request: &mut reqwest::Request) -> Result<()> {
+        let region = option(options, "region")
+            .ok_or_else(|| Error::config("SigV4 needs the provider's options.region"))?;
+        let service = option(options, "service").unwrap_or("bedrock");
+        let profile = option(options, "profile");
+        let chain = lock(&self.aws)
+            .entry(profile.map(String::from))
+            .or_insert_with(|| sigv4::Chain::new(profile))
+            .clone();
+        chain.sign(self.context(), region, service, request).await
+    }
 }
 
 fn option<'a>(options: &'a Object, name: &str) -> Option<&'a str> {
-    options.get(name)?.as_str().filter(|value| !value.is_empty())
-}
-
-fn failure(what: &str, error: &dyn std::error::Error) -> Error {
-    let causes: Vec<_> = std::iter::successors(Some(error), |error| error.source()).map(ToString::to_string).collect();
-    Error::new(ErrorKind::Auth, format!("cannot get {what}: {}", causes.join(": ")))
+    options
+        .get(name)?
+        .as_str()
+        .filter(|value| !value.is_empty())
 }

@@ -6,13 +6,14 @@ use std::time::SystemTime;
 use aws_credential_types::Credentials;
 use aws_sigv4::http_request::{SignableBody, SignableRequest, SigningSettings, sign};
 use aws_sigv4::sign::v4::SigningParams;
+use plugbay_config::secrets;
 use plugbay_types::{Error, ErrorKind, Result};
 use reqsign_aws_v4::{Credential, DefaultCredentialProvider, SharedConfig};
 use reqsign_core::{Context, ProvideCredential, SigningCredential};
 use tokio::sync::Mutex;
 
-use super::failure;
-use crate::{http, secrets};
+use super::failure::failure;
+use crate::http;
 
 pub(super) struct Chain {
     provider: DefaultCredentialProvider,
@@ -20,23 +21,40 @@ pub(super) struct Chain {
 }
 
 pub(super) async fn profile_region(context: &Context, profile: Option<&str>) -> Option<String> {
-    let config = profile.into_iter().fold(SharedConfig::new(), SharedConfig::with_profile);
-    config.load(context).await.ok()?.region().filter(|region| !region.is_empty()).map(Into::into)
+    let mut config = SharedConfig::new();
+    if let Some(profile) = profile {
+        config = config.with_profile(profile);
+    }
+    config
+        .load(context)
+        .await
+        .ok()?
+        .region()
+        .filter(|region| !region.is_empty())
+        .map(Into::into)
 }
 
 impl Chain {
     pub(super) fn new(profile: Option<&str>) -> Arc<Self> {
-        let builder = DefaultCredentialProvider::builder();
+        let mut builder = DefaultCredentialProvider::builder();
         // As in the AWS CLI, a profile that the user names outranks keys in the environment.
-        let builder = profile.into_iter().fold(builder, |builder, profile| builder.with_profile(profile).no_env());
-        Arc::new(Self { provider: builder.build(), kept: Mutex::default() })
+        if let Some(profile) = profile {
+            builder = builder.with_profile(profile).no_env();
+        }
+        Arc::new(Self {
+            provider: builder.build(),
+            kept: Mutex::default(),
+        })
     }
 
     async fn credential(&self, context: &Context) -> Result<Credential> {
         let mut kept = self.kept.lock().await;
         if !kept.is_valid() {
-            *kept =
-                self.provider.provide_credential(context).await.map_err(|error| failure("AWS credentials", &error))?;
+            *kept = self
+                .provider
+                .provide_credential(context)
+                .await
+                .map_err(|error| failure("AWS credentials", &error))?;
         }
         kept.clone().ok_or_else(|| {
             Error::new(ErrorKind::Auth, "found no AWS credentials")
@@ -51,20 +69,61 @@ impl Chain {
         service: &str,
         request: &mut reqwest::Request,
     ) -> Result<()> {
-        let Credential { access_key_id, secret_access_key, session_token, .. } = self.credential(context).await?;
-        session_token.iter().chain([&secret_access_key]).for_each(|secret| secrets::remember(secret));
-        let token = session_token.as_deref().map(str::trim).filter(|token| !token.is_empty()).map(String::from);
-        let identity = Credentials::new(access_key_id.trim(), secret_access_key.trim(), token, None, "plugbay").into();
-        let params = SigningParams::builder().identity(&identity).region(region).name(service).time(SystemTime::now());
-        let params =
-            params.settings(SigningSettings::default()).build().map_err(|error| failure("a signature", &error))?;
+        let Credential {
+            access_key_id,
+            secret_access_key,
+            session_token,
+            ..
+        } = self.credential(context).await?;
+        secrets::remember(&secret_access_key);
+        if let Some(token) = &session_token {
+            secrets::remember(token);
+        }
+        let token = session_token
+            .as_deref()
+            .map(str::trim)
+            .filter(|token| !token.is_empty())
+            .map(String::from);
+        let identity = Credentials::new(
+            access_key_id.trim(),
+            secret_access_key.trim(),
+            token,
+            None,
+            "plugbay",
+        )
+        .into();
+        let params = SigningParams::builder()
+            .identity(&identity)
+            .region(region)
+            .name(service)
+            .time(SystemTime::now());
+        let params = params
+            .settings(SigningSettings::default())
+            .build()
+            .map_err(|error| failure("a signature", &error))?;
 
-        let headers = request.headers().iter().filter_map(|(name, value)| Some((name.as_str(), value.to_str().ok()?)));
-        let body = SignableBody::Bytes(request.body().and_then(reqwest::Body::as_bytes).unwrap_or_default());
-        let signable = SignableRequest::new(request.method().as_str(), request.url().as_str(), headers, body);
+        let headers = request
+            .headers()
+            .iter()
+            .filter_map(|(name, value)| Some((name.as_str(), value.to_str().ok()?)));
+        let body = SignableBody::Bytes(
+            request
+                .body()
+                .and_then(reqwest::Body::as_bytes)
+                .unwrap_or_default(),
+        );
+        let signable = SignableRequest::new(
+            request.method().as_str(),
+            request.url().as_str(),
+            headers,
+            body,
+        );
         let signed = signable
             .and_then(|signable| sign(signable, &params.into()))
             .map_err(|error| failure("a signature", &error))?;
-        signed.output().headers().try_for_each(|(name, value)| http::set_header(request.headers_mut(), name, value))
+        for (name, value) in signed.output().headers() {
+            http::set_header(request.headers_mut(), name, value)?;
+        }
+        Ok(())
     }
 }

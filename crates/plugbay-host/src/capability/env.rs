@@ -1,8 +1,9 @@
 //! The `env` grant.
 
+use plugbay_types::wildcard;
 use wasmtime_wasi::WasiCtxBuilder;
 
-use crate::Sandbox;
+use crate::sandbox::Sandbox;
 
 pub(crate) fn expose(wasi: &mut WasiCtxBuilder, sandbox: &Sandbox) {
     for (name, value) in granted(sandbox) {
@@ -11,5 +12,8 @@ pub(crate) fn expose(wasi: &mut WasiCtxBuilder, sandbox: &Sandbox) {
 }
 
 pub(super) fn granted(sandbox: &Sandbox) -> impl Iterator<Item = &(String, String)> {
-    sandbox.variables.iter().filter(|(name, _)| plugbay_types::internal::wildcard::any(&sandbox.grants.env, name))
+    sandbox
+        .variables
+        .iter()
+        .filter(|(name, _)| wildcard::any(&sandbox.grants.env, name))
 }

@@ -5,18 +5,20 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use plugbay_types::internal::{lock, text};
 use plugbay_types::{Error, ErrorKind, Result};
+use plugbay_types::{sync::lock, text};
 use tokio::io::AsyncWrite;
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamResult};
 
-use super::Reply;
 use crate::limits::LOG_BYTES;
 
 const TARGET: &str = "plugbay::plugin";
 const MAX_LINE: usize = 4096;
 const LAST_LINES: usize = 3;
+
+/// What a guest gets back: a failure that it may handle, inside one that would stop it.
+pub(crate) type Reply<T> = wasmtime::Result<Result<T, String>>;
 
 #[derive(Clone)]
 pub(crate) struct Log(Arc<Mutex<Inner>>);
@@ -33,12 +35,16 @@ struct Inner {
 
 impl Log {
     pub(crate) fn new(name: &str) -> Self {
-        Self(Arc::new(Mutex::new(Inner { name: name.into(), ..Inner::default() })))
+        Self(Arc::new(Mutex::new(Inner {
+            name: name.into(),
+            ..Inner::default()
+        })))
     }
 
     pub(crate) fn begin(&self) {
         let mut inner = lock(&self.0);
-        (inner.written, inner.refusal) = (0, None);
+        inner.written = 0;
+        inner.refusal = None;
         inner.last.clear();
     }
 
@@ -55,7 +61,11 @@ impl Log {
 
     /// What the guest printed last, which is where a panic leaves its message.
     pub(crate) fn last_words(&self) -> String {
-        lock(&self.0).last.iter().map(|line| format!("\n  {line}")).collect()
+        lock(&self.0)
+            .last
+            .iter()
+            .map(|line| format!("\n  {line}"))
+            .collect()
     }
 
     /// Remembers a refusal, and says the first of each call.
@@ -70,14 +80,18 @@ impl Log {
 
     /// Hands the outcome of a host call to the guest.
     pub(crate) fn reply<T>(&self, outcome: Result<T>) -> Reply<T> {
-        Ok(outcome.inspect_err(|error| self.note(error)).map_err(|error| error.message))
+        Ok(outcome
+            .inspect_err(|error| self.note(error))
+            .map_err(|error| error.message))
     }
 
     /// The error of a failed call, with the refusal that led to it.
     pub(crate) fn explain(&self, cause: &str) -> Error {
         let error = Error::plugin(text::printable(cause));
         match &lock(&self.0).refusal {
-            Some(refusal) if !cause.contains(refusal) => error.hint(format!("before that: it {refusal}")),
+            Some(refusal) if !cause.contains(refusal) => {
+                error.hint(format!("before that: it {refusal}"))
+            }
             _ => error,
         }
     }
@@ -98,7 +112,8 @@ impl Inner {
         if self.written > LOG_BYTES || message.is_empty() {
             return;
         }
-        let (name, message) = (&self.name, text::printable(&text::clip(message, MAX_LINE)).replace('\n', "\n  "));
+        let name = &self.name;
+        let message = text::printable(&text::clip(message, MAX_LINE)).replace('\n', "\n  ");
         match level {
             "error" | "warn" => tracing::warn!(target: TARGET, "[{name}] {message}"),
             "info" => tracing::info!(target: TARGET, "[{name}] {message}"),
@@ -152,7 +167,11 @@ impl OutputStream for Log {
 }
 
 impl AsyncWrite for Log {
-    fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<std::io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<std::io::Result<usize>> {
         lock(&self.0).print(bytes);
         Poll::Ready(Ok(bytes.len()))
     }

@@ -3,9 +3,9 @@
 use plugbay_types::Result;
 use plugbay_types::plugin::Grants;
 
-use crate::Sandbox;
+use crate::sandbox::Sandbox;
 
-pub(super) async fn complete(sandbox: &Sandbox, request: &str) -> Result<String> {
+pub(crate) async fn complete(sandbox: &Sandbox, request: &str) -> Result<String> {
     if !sandbox.grants.model {
         return Err(Grants::refusal("ask a model", "model", &true));
     }

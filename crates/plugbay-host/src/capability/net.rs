@@ -4,21 +4,18 @@ use std::any::Any;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::{StreamExt, TryStreamExt};
+use futures::TryStreamExt;
 use http_body_util::{BodyExt, Limited, StreamBody};
 use plugbay_types::plugin::Login;
 use plugbay_types::{Error, ErrorKind, Result};
-use wasmtime::component::Resource;
 use wasmtime_wasi_http::{Error as WasiError, RequestOptions, WasiBody, WasiHttpHooks};
 
-use super::Reply;
 use super::log::Log;
-use crate::bindings::host::HostResponse;
-use crate::state::State;
-use crate::{Body, Sandbox, limits};
+use crate::limits;
+use crate::sandbox::{Body, Sandbox};
 
 #[allow(unreachable_pub, reason = "the generated bindings re-export it")]
-pub struct Response(http::Response<Body>);
+pub struct Response(pub(crate) http::Response<Body>);
 
 #[derive(Clone)]
 pub(crate) struct Net {
@@ -30,22 +27,31 @@ pub(crate) struct Net {
 
 impl Net {
     pub(crate) fn new(sandbox: Arc<Sandbox>, log: Log) -> Self {
-        Self { sandbox, log, named_hosts: Vec::new() }
+        Self {
+            sandbox,
+            log,
+            named_hosts: Vec::new(),
+        }
     }
 
     pub(crate) fn widen_for(&mut self, subject: &dyn Any) {
-        self.named_hosts = subject.downcast_ref::<Login>().map(|login| login.named_hosts.clone()).unwrap_or_default();
+        self.named_hosts = subject
+            .downcast_ref::<Login>()
+            .map(|login| login.named_hosts.clone())
+            .unwrap_or_default();
     }
 
-    pub(super) async fn fetch(
+    pub(crate) async fn fetch(
         &self,
         method: &str,
         url: &str,
         headers: Vec<(String, String)>,
         body: Vec<u8>,
     ) -> Result<Response> {
-        let request = http::Request::builder().method(method).uri(url);
-        let request = headers.into_iter().fold(request, |request, (name, value)| request.header(name, value));
+        let mut request = http::Request::builder().method(method).uri(url);
+        for (name, value) in headers {
+            request = request.header(name, value);
+        }
         let request = request
             .body(body.into())
             .map_err(|error| Error::bad_request(format!("the request is not valid: {error}")))?;
@@ -54,34 +60,15 @@ impl Net {
 
     async fn send(&self, mut request: http::Request<Bytes>) -> Result<http::Response<Body>> {
         // `Host` could name another site behind the granted address.
-        for name in wasmtime_wasi_http::DEFAULT_FORBIDDEN_HEADERS.iter().chain([&http::header::CONTENT_LENGTH]) {
+        for name in wasmtime_wasi_http::DEFAULT_FORBIDDEN_HEADERS
+            .iter()
+            .chain([&http::header::CONTENT_LENGTH])
+        {
             request.headers_mut().remove(name);
         }
         let mut grants = self.sandbox.grants.clone();
         grants.net.extend_from_slice(&self.named_hosts);
         self.sandbox.services()?.send(request, &grants).await
-    }
-}
-
-impl HostResponse for State {
-    fn status(&mut self, response: Resource<Response>) -> wasmtime::Result<u16> {
-        Ok(self.table.get(&response)?.0.status().as_u16())
-    }
-
-    fn header(&mut self, response: Resource<Response>, name: String) -> wasmtime::Result<Option<String>> {
-        let value = self.table.get(&response)?.0.headers().get(name);
-        Ok(value.map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned()))
-    }
-
-    async fn read(&mut self, response: Resource<Response>) -> Reply<Option<Vec<u8>>> {
-        let piece = self.table.get_mut(&response)?.0.body_mut().next().await;
-        self.call.busy_ticks = 0;
-        self.log.reply(piece.transpose().map(|piece| piece.map(Vec::from)))
-    }
-
-    fn drop(&mut self, response: Resource<Response>) -> wasmtime::Result<()> {
-        self.table.delete(response)?;
-        Ok(())
     }
 }
 
@@ -101,17 +88,26 @@ impl WasiHttpHooks for Net {
                 .collect()
                 .await
                 .map_err(|_| WasiError::HttpRequestBodySize(None))?;
-            let response = net.send(http::Request::from_parts(head, body.to_bytes())).await.map_err(|error| {
-                net.log.note(&error);
-                if error.kind == ErrorKind::Plugin {
-                    WasiError::HttpRequestDenied
-                } else {
-                    WasiError::ConnectionRefused
-                }
-            })?;
-            let frames = |body: Body| body.map_ok(http_body::Frame::data).map_err(|_| WasiError::ConnectionTerminated);
+            let response = net
+                .send(http::Request::from_parts(head, body.to_bytes()))
+                .await
+                .map_err(|error| {
+                    net.log.note(&error);
+                    if error.kind == ErrorKind::Plugin {
+                        WasiError::HttpRequestDenied
+                    } else {
+                        WasiError::ConnectionRefused
+                    }
+                })?;
+            let frames = |body: Body| {
+                body.map_ok(http_body::Frame::data)
+                    .map_err(|_| WasiError::ConnectionTerminated)
+            };
             let done: Done = Box::new(async { Ok(()) });
-            Ok((response.map(|body| StreamBody::new(frames(body)).boxed_unsync()), done))
+            Ok((
+                response.map(|body| StreamBody::new(frames(body)).boxed_unsync()),
+                done,
+            ))
         })
     }
 }

@@ -1,5 +1,5 @@
 use plugbay_types::Tool;
-use plugbay_types::internal::json;
+use plugbay_types::json;
 use plugbay_types::plugin::{Command, Compaction, Grants, Notice, Permission, Shell, ToolRun};
 use wasmtime::component::Resource;
 
@@ -7,7 +7,7 @@ use super::{parse, word};
 use crate::bindings::types::{
     HostCommand, HostCompaction, HostNotice, HostPermission, HostShell, HostToolCall, HostToolSpec,
 };
-use crate::capability::Reply;
+use crate::capability::log::Reply;
 use crate::state::State;
 
 impl HostToolCall for State {
@@ -27,7 +27,12 @@ impl HostToolCall for State {
     }
 
     async fn subagent(&mut self, handle: Resource<ToolRun>, task: String) -> Reply<String> {
-        let outcome = match self.subject(&handle)?.subagents.clone().filter(|_| self.grants().subagent) {
+        let outcome = match self
+            .subject(&handle)?
+            .subagents
+            .clone()
+            .filter(|_| self.grants().subagent)
+        {
             Some(subagents) => subagents.run(parse(&task)?).await,
             None => Err(Grants::refusal("run a subagent here", "subagent", &true)),
         };
@@ -50,7 +55,7 @@ impl HostPermission for State {
         get name() -> String = |permission| permission.name.clone();
         get patterns() -> Vec<String> = |permission| permission.patterns.clone();
         get session() -> String = |permission| permission.session.clone();
-        get decision() -> String = |permission| json::text(&json::to_value(&permission.decision)).into();
+        get decision() -> String = |permission| json::to_word(&permission.decision);
         set decide(decision: String) = |permission| permission.decision = word(decision)?;
     }
 }

@@ -1,8 +1,8 @@
-use plugbay_types::internal::json;
+use plugbay_types::json;
 use plugbay_types::plugin::{Chat, Exchange};
 use plugbay_types::{Event, ToolCall};
+use wasmtime::bail;
 use wasmtime::component::Resource;
-use wasmtime::format_err;
 
 use super::{field, parse, word};
 use crate::bindings::types::{HostChat, HostExchange};
@@ -50,9 +50,11 @@ impl HostChat for State {
 }
 
 fn within(index: u32, length: usize) -> wasmtime::Result<usize> {
-    Some(index as usize)
-        .filter(|index| *index < length)
-        .ok_or_else(|| format_err!("named message {index}, which is past the end"))
+    let index = index as usize;
+    if index >= length {
+        bail!("named message {index}, which is past the end");
+    }
+    Ok(index)
 }
 
 impl HostExchange for State {
@@ -72,7 +74,11 @@ impl HostExchange for State {
         self.emit(handle, text.len(), Event::Text(text)).await
     }
 
-    async fn reasoning(&mut self, handle: Resource<Exchange>, text: String) -> wasmtime::Result<()> {
+    async fn reasoning(
+        &mut self,
+        handle: Resource<Exchange>,
+        text: String,
+    ) -> wasmtime::Result<()> {
         self.emit(handle, text.len(), Event::Reasoning(text)).await
     }
 
@@ -84,12 +90,22 @@ impl HostExchange for State {
         arguments: String,
     ) -> wasmtime::Result<()> {
         let bytes = id.len() + name.len() + arguments.len();
-        self.emit(handle, bytes, Event::ToolCall(ToolCall::parse(id, name, &arguments))).await
+        self.emit(
+            handle,
+            bytes,
+            Event::ToolCall(ToolCall::parse(id, name, &arguments)),
+        )
+        .await
     }
 }
 
 impl State {
-    async fn emit(&mut self, handle: Resource<Exchange>, bytes: usize, event: Event) -> wasmtime::Result<()> {
+    async fn emit(
+        &mut self,
+        handle: Resource<Exchange>,
+        bytes: usize,
+        event: Event,
+    ) -> wasmtime::Result<()> {
         self.call.busy_ticks = 0;
         Ok(self.change(&handle, &[], bytes)?.emit(event).await?)
     }

@@ -58,7 +58,9 @@ impl Weight for String {
 
 impl Weight for Vec<String> {
     fn weight(&self) -> usize {
-        self.iter().map(|text| text.len() + size_of::<String>()).sum()
+        self.iter()
+            .map(|text| text.len() + size_of::<String>())
+            .sum()
     }
 }
 
@@ -68,7 +70,8 @@ impl Weight for Option<u32> {}
 impl Weight for Option<f64> {}
 
 fn parse<T: DeserializeOwned>(json: &str) -> wasmtime::Result<T> {
-    serde_json::from_str(json).map_err(|error| format_err!("passed JSON that is not valid here: {error}"))
+    serde_json::from_str(json)
+        .map_err(|error| format_err!("passed JSON that is not valid here: {error}"))
 }
 
 /// One of a set of words, such as a finish reason.

@@ -1,4 +1,4 @@
-use plugbay_types::internal::json;
+use plugbay_types::json;
 use plugbay_types::plugin::{DeviceCode, Login, Route, Settings};
 use serde_json::Value;
 
@@ -38,7 +38,7 @@ impl HostRoute for State {
 impl HostLogin for State {
     methods! { Login;
         get provider() -> String = |login| login.provider.clone();
-        get step() -> String = |login| json::text(&json::to_value(&login.step)).into();
+        get step() -> String = |login| json::to_word(&login.step);
         get method() -> Option<String> = |login| login.method.clone();
         get answer(key: String) -> Option<String> = |login| login.answers.get(&key).cloned();
         get get_option(name: String) -> Option<String> = |login| field(&login.options, &name);

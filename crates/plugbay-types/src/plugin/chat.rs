@@ -1,10 +1,17 @@
 //! What the hooks of a model call are lent.
 
-use futures::SinkExt;
-use futures::channel::mpsc::Sender;
+use futures::channel::mpsc::{Sender, channel};
+use futures::{SinkExt, Stream};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, ErrorKind, Event, Finish, Message, Object, Request, Result, Usage};
+use crate::answer::{Event, Finish, Usage};
+use crate::error::{Error, ErrorKind, Result};
+use crate::json::Object;
+use crate::message::Message;
+use crate::request::Request;
+
+/// How many events a plugin may be ahead of whoever reads them.
+const EVENTS_AHEAD: usize = 16;
 
 /// A model call about to be made.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -22,7 +29,10 @@ pub struct Chat {
 impl Chat {
     /// The text of the newest user message.
     pub fn prompt(&self) -> String {
-        self.request.prompt_index().map(|index| self.request.messages[index].text()).unwrap_or_default()
+        self.request
+            .prompt_index()
+            .map(|index| self.request.messages[index].text())
+            .unwrap_or_default()
     }
 
     /// Replaces that text, and keeps the attachments.
@@ -58,17 +68,28 @@ pub struct Exchange {
     pub usage: Option<Usage>,
     /// Set by the plugin to classify the error that it returns.
     pub status: Option<u16>,
-    #[doc(hidden)]
     #[serde(skip)]
-    pub sink: Option<Sender<Event>>,
+    sink: Option<Sender<Event>>,
 }
 
 crate::opaque_debug!(Exchange);
 
 impl Exchange {
+    /// For the host: the events that the plugin will [`emit`](Self::emit). They end when the
+    /// exchange is dropped.
+    pub fn listen(&mut self) -> impl Stream<Item = Event> + Send + Unpin + use<> {
+        let (sink, events) = channel(EVENTS_AHEAD);
+        self.sink = Some(sink);
+        events
+    }
     /// Hands a piece of the answer to the caller, and waits while the caller is behind.
     pub async fn emit(&mut self, event: Event) -> Result<()> {
         let gone = || Error::new(ErrorKind::Aborted, "nobody waits for the answer any more");
-        self.sink.as_mut().ok_or_else(gone)?.feed(event).await.map_err(|_| gone())
+        self.sink
+            .as_mut()
+            .ok_or_else(gone)?
+            .feed(event)
+            .await
+            .map_err(|_| gone())
     }
 }

@@ -1,8 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::internal::{json, wildcard};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::{json, wildcard};
 
 /// Powers beyond the sandbox. A plugin has one when its manifest asks and the user's config gives it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -46,11 +46,14 @@ impl Grants {
 
     /// What both allow: of each overlapping pair, the narrower.
     #[must_use]
-    #[doc(hidden)]
     pub fn intersect(&self, other: &Self) -> Self {
         let narrower = |a: &[String], b: &[String]| {
             let mut both: Vec<String> = a.iter().filter(|item| covered(b, item)).cloned().collect();
-            both.extend(b.iter().filter(|item| covered(a, item) && !a.contains(item)).cloned());
+            both.extend(
+                b.iter()
+                    .filter(|item| covered(a, item) && !a.contains(item))
+                    .cloned(),
+            );
             both
         };
         self.combine(other, narrower, |a, b| a && b)
@@ -58,10 +61,10 @@ impl Grants {
 
     /// The entries of which `other` allows no part.
     #[must_use]
-    #[doc(hidden)]
     pub fn unmet_by(&self, other: &Self) -> Self {
         let unmet = |a: &[String], b: &[String]| {
-            let overlaps = |item: &String| covered(b, item) || b.iter().any(|given| covers(item, given));
+            let overlaps =
+                |item: &String| covered(b, item) || b.iter().any(|given| covers(item, given));
             a.iter().filter(|item| !overlaps(item)).cloned().collect()
         };
         self.combine(other, unmet, |a, b| a && !b)
@@ -69,17 +72,23 @@ impl Grants {
 
     /// The entries that go further than `other`.
     #[must_use]
-    #[doc(hidden)]
     pub fn beyond(&self, other: &Self) -> Self {
-        self.combine(other, |a, b| a.iter().filter(|item| !covered(b, item)).cloned().collect(), |a, b| a && !b)
+        self.combine(
+            other,
+            |a, b| a.iter().filter(|item| !covered(b, item)).cloned().collect(),
+            |a, b| a && !b,
+        )
     }
 
     /// What either allows.
     #[must_use]
-    #[doc(hidden)]
     pub fn union(&self, other: &Self) -> Self {
-        let both =
-            |a: &[String], b: &[String]| a.iter().chain(b.iter().filter(|item| !a.contains(item))).cloned().collect();
+        let both = |a: &[String], b: &[String]| {
+            a.iter()
+                .chain(b.iter().filter(|item| !a.contains(item)))
+                .cloned()
+                .collect()
+        };
         self.combine(other, both, |a, b| a || b)
     }
 
@@ -104,17 +113,19 @@ impl Grants {
 
     /// Refuses a host and port that `net` does not name.
     pub fn check_net(&self, host: &str, port: u16) -> Result<()> {
-        let standard = matches!(port, 80 | 443);
-        let allowed = self.net.iter().any(|pattern| {
-            let pattern = pattern.to_ascii_lowercase();
-            pattern == "*"
-                || match pattern.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')) {
-                    Some((name, ports)) => wildcard::matches(name, host) && wildcard::matches(ports, &port.to_string()),
-                    None => standard && wildcard::matches(&pattern, host),
-                }
-        });
-        let place = if standard { host.to_owned() } else { format!("{host}:{port}") };
-        if allowed { Ok(()) } else { Err(Self::refusal(&format!("connect to {place}"), "net", &[place.as_str()])) }
+        if self.net.iter().any(|pattern| reaches(pattern, host, port)) {
+            return Ok(());
+        }
+        let place = if is_standard(port) {
+            host.to_owned()
+        } else {
+            format!("{host}:{port}")
+        };
+        Err(Self::refusal(
+            &format!("connect to {place}"),
+            "net",
+            &[place.as_str()],
+        ))
     }
 
     /// Refuses a variable that `env` does not name.
@@ -129,17 +140,39 @@ impl Grants {
 
     /// Refuses a provider that `providers` does not name.
     pub fn check_provider(&self, provider: &str) -> Result<()> {
-        check(&self.providers, provider, "change or see the key of provider", "providers")
+        check(
+            &self.providers,
+            provider,
+            "change or see the key of provider",
+            "providers",
+        )
     }
 
     /// The error for a missing grant, with the line of config that gives it.
-    #[doc(hidden)]
     pub fn refusal(action: &str, grant: &str, value: &impl Serialize) -> Error {
         let value = json::to_string(value);
         Error::plugin(format!("may not {action}")).hint(format!(
             "to allow it, add \"allow\": {{ \"{grant}\": {value} }} to that entry; its manifest must ask for it too"
         ))
     }
+}
+
+fn reaches(pattern: &str, host: &str, port: u16) -> bool {
+    if pattern == "*" {
+        return true;
+    }
+    let pattern = pattern.to_ascii_lowercase();
+    match pattern.rsplit_once(':') {
+        // The colons inside an IPv6 address's brackets do not start a port.
+        Some((name, ports)) if !ports.ends_with(']') => {
+            wildcard::matches(name, host) && wildcard::matches(ports, &port.to_string())
+        }
+        _ => is_standard(port) && wildcard::matches(&pattern, host),
+    }
+}
+
+fn is_standard(port: u16) -> bool {
+    matches!(port, 80 | 443)
 }
 
 fn check(patterns: &[String], name: &str, action: &str, grant: &str) -> Result<()> {
@@ -157,7 +190,8 @@ fn covered(patterns: &[String], item: &str) -> bool {
 /// Whether all that `item` allows, `pattern` allows too.
 fn covers(pattern: &str, item: &str) -> bool {
     // `?` would match a `*`, and `*` would match a `..`: either would widen what was given.
-    let widens = (pattern.contains('?') && item.contains('*')) || (pattern != "*" && item.contains(".."));
+    let widens =
+        (pattern.contains('?') && item.contains('*')) || (pattern != "*" && item.contains(".."));
     pattern == item || (!widens && wildcard::matches(pattern, item))
 }
 
@@ -166,32 +200,63 @@ mod tests {
     use super::*;
 
     fn net(hosts: &[&str]) -> Grants {
-        Grants { net: hosts.iter().map(|host| host.to_string()).collect(), ..Grants::default() }
+        Grants {
+            net: hosts.iter().map(|host| host.to_string()).collect(),
+            ..Grants::default()
+        }
     }
 
     #[test]
     fn a_power_needs_both_keys() {
         assert_eq!(net(&["*"]).intersect(&net(&["a.test"])), net(&["a.test"]));
-        assert_eq!(net(&["a.test"]).intersect(&net(&["*.test"])), net(&["a.test"]));
+        assert_eq!(
+            net(&["a.test"]).intersect(&net(&["*.test"])),
+            net(&["a.test"])
+        );
         assert!(net(&["a.test"]).intersect(&net(&[])).is_empty());
         assert!(net(&[]).intersect(&net(&["a.test"])).is_empty());
-        assert_eq!(net(&["a.test", "b.test"]).unmet_by(&net(&["a.test"])), net(&["b.test"]));
+    }
+
+    #[test]
+    fn what_was_asked_for_and_not_given_is_unmet() {
+        assert_eq!(
+            net(&["a.test", "b.test"]).unmet_by(&net(&["a.test"])),
+            net(&["b.test"])
+        );
+    }
+
+    #[test]
+    fn a_wider_pattern_goes_beyond_a_narrower_one() {
         assert_eq!(net(&["*"]).beyond(&net(&["a.test"])), net(&["*"]));
     }
 
     #[test]
     fn a_manifest_cannot_widen_a_pattern() {
-        assert!(net(&["docs/../secret"]).intersect(&net(&["docs/*"])).is_empty());
+        assert!(
+            net(&["docs/../secret"])
+                .intersect(&net(&["docs/*"]))
+                .is_empty()
+        );
         assert_eq!(net(&["a*"]).intersect(&net(&["a?"])), net(&["a?"]));
     }
 
     #[test]
     fn a_host_is_granted_with_its_port() {
         let grants = net(&["api.test", "127.0.0.1:8080", "*.wild.test", "[::1]:*"]);
-        for (host, port) in [("api.test", 443), ("127.0.0.1", 8080), ("a.wild.test", 80), ("[::1]", 9)] {
+        for (host, port) in [
+            ("api.test", 443),
+            ("127.0.0.1", 8080),
+            ("a.wild.test", 80),
+            ("[::1]", 9),
+        ] {
             assert_eq!(grants.check_net(host, port), Ok(()));
         }
-        for (host, port) in [("api.test", 22), ("127.0.0.1", 8081), ("wild.test", 443), ("api.test.evil", 443)] {
+        for (host, port) in [
+            ("api.test", 22),
+            ("127.0.0.1", 8081),
+            ("wild.test", 443),
+            ("api.test.evil", 443),
+        ] {
             assert!(grants.check_net(host, port).is_err(), "{host}:{port}");
         }
     }

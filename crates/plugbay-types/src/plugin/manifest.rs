@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Grants, Hook};
-use crate::Tool;
+use crate::request::Tool;
 
 /// What a plugin says of itself. The host reads it without running any hook.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -31,7 +31,11 @@ pub struct Manifest {
 impl Manifest {
     /// A manifest that asks for nothing.
     pub fn new(name: impl Into<String>, hooks: impl IntoIterator<Item = Hook>) -> Self {
-        Self { name: name.into(), hooks: hooks.into_iter().collect(), ..Self::default() }
+        Self {
+            name: name.into(),
+            hooks: hooks.into_iter().collect(),
+            ..Self::default()
+        }
     }
 }
 
@@ -123,7 +127,12 @@ pub struct LoginPrompt {
 impl LoginPrompt {
     /// A question with no choices.
     pub fn new(key: impl Into<String>, message: impl Into<String>, kind: PromptKind) -> Self {
-        Self { key: key.into(), message: message.into(), kind, choices: Vec::new() }
+        Self {
+            key: key.into(),
+            message: message.into(),
+            kind,
+            choices: Vec::new(),
+        }
     }
 }
 

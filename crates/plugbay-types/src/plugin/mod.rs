@@ -29,15 +29,20 @@ mod grants;
 mod manifest;
 mod setup;
 
-pub use agent::{Command, Compaction, Decision, Notice, Permission, Shell, Subagents, Task, ToolRun};
+pub use agent::{
+    Command, Compaction, Decision, Notice, Permission, Shell, Subagents, Task, ToolRun,
+};
 pub use async_trait::async_trait;
 pub use chat::{Chat, Exchange};
 pub use grants::Grants;
-pub use manifest::{LoginKind, LoginMethod, LoginPrompt, Manifest, Only, PromptKind, ToolDefinition};
+pub use manifest::{
+    LoginKind, LoginMethod, LoginPrompt, Manifest, Only, PromptKind, ToolDefinition,
+};
 use serde::{Deserialize, Serialize};
 pub use setup::{DeviceCode, Login, LoginStep, Route, Settings};
 
-use crate::{Result, Tool};
+use crate::error::{Error, Result};
+use crate::request::Tool;
 
 /// Something that extends Plugbay. Calls may overlap.
 #[async_trait]
@@ -129,7 +134,6 @@ hooks! {
 
 impl Hook {
     /// The name of its WIT interface, such as `chat-params`.
-    #[doc(hidden)]
     pub fn interface(self) -> String {
         self.name().replace('.', "-")
     }
@@ -142,12 +146,17 @@ impl std::fmt::Display for Hook {
 }
 
 impl std::str::FromStr for Hook {
-    type Err = crate::Error;
+    type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.iter().copied().find(|hook| hook.name() == name || hook.interface() == name).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(|hook| hook.name()).collect();
-            crate::Error::plugin(format!("there is no hook {name:?}")).hint(format!("hooks: {}", names.join(", ")))
-        })
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|hook| hook.name() == name || hook.interface() == name)
+            .ok_or_else(|| {
+                let names: Vec<_> = Self::ALL.iter().map(|hook| hook.name()).collect();
+                Error::plugin(format!("there is no hook {name:?}"))
+                    .hint(format!("hooks: {}", names.join(", ")))
+            })
     }
 }

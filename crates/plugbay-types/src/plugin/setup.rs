@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::Object;
+use crate::json::Object;
 
 /// The config so far.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -107,7 +107,6 @@ pub struct Login {
     /// Set by the plugin: fields to merge into its body.
     pub body: Object,
     /// Hosts that the user named for this login, which a stock plugin may reach during it.
-    #[doc(hidden)]
     #[serde(skip)]
     pub named_hosts: Vec<String>,
 }
@@ -129,6 +128,10 @@ pub struct DeviceCode {
 impl DeviceCode {
     /// A code.
     pub fn new(user_code: impl Into<String>, interval: u32, expires_in: u32) -> Self {
-        Self { user_code: user_code.into(), interval, expires_in }
+        Self {
+            user_code: user_code.into(),
+            interval,
+            expires_in,
+        }
     }
 }

@@ -1,17 +1,31 @@
 use plugbay_types::{Attachment, Params, Part, Role, ToolChoice};
 use serde_json::Value;
 
+use crate::body::non_empty;
+use crate::body::object;
+use crate::quirks::ReasoningStyle;
 use crate::repair::Prepared;
-use crate::{ReasoningStyle, Target, non_empty, object};
+use crate::target::Target;
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     let params = &request.params;
-    let mut system: Vec<_> = request.system.iter().map(|text| object! {"type": "text", "text": *text}).collect();
+    let mut system: Vec<_> = request
+        .system
+        .iter()
+        .map(|text| object! {"type": "text", "text": *text})
+        .collect();
     let mut turns = request.alternating(block);
     if target.quirks.cache_breakpoints {
         // Three of the four allowed: the system prompt, this request's end, and the last one's.
-        let inputs = turns.iter_mut().rev().filter(|(role, _)| *role == Role::User).take(2);
-        for last in inputs.filter_map(|(_, blocks)| blocks.last_mut()).chain(system.last_mut()) {
+        let inputs = turns
+            .iter_mut()
+            .rev()
+            .filter(|(role, _)| *role == Role::User)
+            .take(2);
+        for last in inputs
+            .filter_map(|(_, blocks)| blocks.last_mut())
+            .chain(system.last_mut())
+        {
             last["cache_control"] = object! {"type": "ephemeral"};
         }
     }
@@ -25,8 +39,14 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             "input_schema": tool.parameters.clone(),
         }
     });
-    let effort = params.effort.as_deref().filter(|_| target.quirks.reasoning == ReasoningStyle::Adaptive);
-    let format = request.output_schema.clone().map(|schema| object! {"type": "json_schema", "schema": schema});
+    let effort = params
+        .effort
+        .as_deref()
+        .filter(|_| target.quirks.reasoning == ReasoningStyle::Adaptive);
+    let format = request
+        .output_schema
+        .clone()
+        .map(|schema| object! {"type": "json_schema", "schema": schema});
     let serial = params.one_tool_call.then_some(true);
     object! {
         "model": target.id,
@@ -66,7 +86,9 @@ fn block(part: &Part) -> Option<Value> {
             Value::String(seal) => {
                 object! {"type": "thinking", "thinking": block.text.as_str(), "signature": seal.as_str()}
             }
-            redacted => object! {"type": "redacted_thinking", "data": redacted["redacted"].as_str()?},
+            redacted => {
+                object! {"type": "redacted_thinking", "data": redacted["redacted"].as_str()?}
+            }
         },
         Part::File(file) => attachment(file),
         Part::ToolCall(call) => {
@@ -84,7 +106,9 @@ fn block(part: &Part) -> Option<Value> {
 
 fn attachment(file: &Attachment) -> Value {
     let source = match file.base64() {
-        Some(data) => object! {"type": "base64", "media_type": file.media_type.as_str(), "data": data},
+        Some(data) => {
+            object! {"type": "base64", "media_type": file.media_type.as_str(), "data": data}
+        }
         None => object! {"type": "url", "url": file.url.as_str()},
     };
     object! {"type": if file.modality() == "image" { "image" } else { "document" }, "source": source}

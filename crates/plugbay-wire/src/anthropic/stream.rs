@@ -1,11 +1,12 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::internal::json::{entries, items, text};
+use plugbay_types::json::{entries, items, text};
 use plugbay_types::{Finish, Result, Usage};
 use serde_json::Value;
 
+use crate::body::object;
 use crate::decode::{Output, PendingCall, Read, count, parse};
-use crate::{Protocol, object};
+use crate::protocol::Protocol;
 
 #[derive(Default)]
 pub(crate) struct Reader {
@@ -23,18 +24,27 @@ enum Block {
 impl Read for Reader {
     fn frame(&mut self, name: &str, data: &[u8], out: &mut Output) -> Result<()> {
         let event = parse(name, data)?;
-        let (index, delta) = (count(&event["index"]), &event["delta"]);
+        let index = count(&event["index"]);
+        let delta = &event["delta"];
         match event["type"].as_str().unwrap_or(name) {
             "message_start" => self.document(&event["message"], out)?,
             "content_block_start" => self.start(index, &event["content_block"], out),
             "content_block_delta" => match (text(&delta["type"]), self.open.get_mut(&index)) {
                 ("text_delta", _) => out.text(text(&delta["text"])),
                 ("thinking_delta", _) => out.reasoning(text(&delta["thinking"])),
-                ("signature_delta", Some(Block::Thinking { signature })) => *signature += text(&delta["signature"]),
-                ("input_json_delta", Some(Block::Call { call, .. })) => call.extend(&delta["partial_json"]),
+                ("signature_delta", Some(Block::Thinking { signature })) => {
+                    *signature += text(&delta["signature"])
+                }
+                ("input_json_delta", Some(Block::Call { call, .. })) => {
+                    call.extend(&delta["partial_json"])
+                }
                 _ => {}
             },
-            "content_block_stop" => self.open.remove(&index).into_iter().for_each(|block| block.end(out)),
+            "content_block_stop" => {
+                if let Some(block) = self.open.remove(&index) {
+                    block.end(out);
+                }
+            }
             "message_delta" => {
                 out.stop(text(&delta["stop_reason"]));
                 self.usage(&event["usage"], out);
@@ -59,7 +69,9 @@ impl Read for Reader {
     }
 
     fn flush(&mut self, out: &mut Output) {
-        std::mem::take(&mut self.open).into_values().for_each(|block| block.end(out));
+        for block in std::mem::take(&mut self.open).into_values() {
+            block.end(out);
+        }
     }
 }
 
@@ -69,12 +81,26 @@ impl Reader {
             "text" => out.text(text(&block["text"])),
             "thinking" => {
                 out.reasoning(text(&block["thinking"]));
-                self.open.insert(index, Block::Thinking { signature: text(&block["signature"]).into() });
+                self.open.insert(
+                    index,
+                    Block::Thinking {
+                        signature: text(&block["signature"]).into(),
+                    },
+                );
             }
-            "redacted_thinking" => out.signature(Protocol::Anthropic, object! {"redacted": block["data"].clone()}),
+            "redacted_thinking" => out.signature(
+                Protocol::Anthropic,
+                object! {"redacted": block["data"].clone()},
+            ),
             "tool_use" => {
                 let call = PendingCall::new(&block["id"], &block["name"]);
-                self.open.insert(index, Block::Call { call, input: block["input"].clone() });
+                self.open.insert(
+                    index,
+                    Block::Call {
+                        call,
+                        input: block["input"].clone(),
+                    },
+                );
             }
             _ => {}
         }
@@ -90,7 +116,8 @@ impl Reader {
             usage.input = count(&self.usage["input_tokens"]);
             usage.cache_read = count(&self.usage["cache_read_input_tokens"]);
             usage.cache_write = count(&self.usage["cache_creation_input_tokens"]);
-            usage.reasoning = count(&self.usage["output_tokens_details"]["thinking_tokens"]).min(output);
+            usage.reasoning =
+                count(&self.usage["output_tokens_details"]["thinking_tokens"]).min(output);
             usage.output = output - usage.reasoning;
             out.usage = Some(usage);
         }

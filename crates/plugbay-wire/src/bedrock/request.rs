@@ -1,23 +1,42 @@
 use plugbay_types::{Attachment, Part, Role, ToolChoice};
 use serde_json::Value;
 
+use crate::anthropic;
+use crate::body::non_empty;
+use crate::body::object;
+use crate::quirks::ReasoningStyle;
 use crate::repair::Prepared;
-use crate::{ReasoningStyle, Target, anthropic, non_empty, object};
+use crate::target::Target;
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
-    let (params, style) = (&request.params, target.quirks.reasoning);
-    let mut system: Vec<_> = request.system.iter().map(|text| object! {"text": *text}).collect();
+    let params = &request.params;
+    let style = target.quirks.reasoning;
+    let mut system: Vec<_> = request
+        .system
+        .iter()
+        .map(|text| object! {"text": *text})
+        .collect();
     let mut documents = 0;
     let mut turns = request.alternating(|part| block(part, &mut documents));
     for (_, blocks) in &mut turns {
         // A document is refused unless text comes with it.
-        if blocks.iter().any(|b| b.get("document").is_some()) && blocks.iter().all(|b| b.get("text").is_none()) {
+        if blocks.iter().any(|b| b.get("document").is_some())
+            && blocks.iter().all(|b| b.get("text").is_none())
+        {
             blocks.push(object! {"text": "See the document."});
         }
     }
     if target.quirks.cache_breakpoints {
-        let inputs = turns.iter_mut().rev().filter(|(role, _)| *role == Role::User).take(2).map(|(_, blocks)| blocks);
-        for blocks in inputs.chain([&mut system]).filter(|blocks| !blocks.is_empty()) {
+        let inputs = turns
+            .iter_mut()
+            .rev()
+            .filter(|(role, _)| *role == Role::User)
+            .take(2)
+            .map(|(_, blocks)| blocks);
+        for blocks in inputs
+            .chain([&mut system])
+            .filter(|blocks| !blocks.is_empty())
+        {
             blocks.push(object! {"cachePoint": object! {"type": "default"}});
         }
     }
@@ -65,10 +84,12 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
 fn block(part: &Part, documents: &mut usize) -> Option<Value> {
     Some(match part {
         Part::Text { text } => object! {"text": text.as_str()},
-        Part::Reasoning(block) => object! {"reasoningContent": match &block.signature.as_ref()?.data {
-            Value::String(seal) => object! {"reasoningText": object! {"text": block.text.as_str(), "signature": seal.as_str()}},
-            redacted => object! {"redactedContent": redacted["redacted"].as_str()?},
-        }},
+        Part::Reasoning(block) => {
+            object! {"reasoningContent": match &block.signature.as_ref()?.data {
+                Value::String(seal) => object! {"reasoningText": object! {"text": block.text.as_str(), "signature": seal.as_str()}},
+                redacted => object! {"redactedContent": redacted["redacted"].as_str()?},
+            }}
+        }
         Part::File(file) => attachment(file, documents),
         Part::ToolCall(call) => object! {"toolUse": object! {
             "toolUseId": call.id.as_str(),

@@ -1,11 +1,12 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::internal::json::{items, text};
+use plugbay_types::json::{items, text};
 use plugbay_types::{Result, Usage};
 use serde_json::Value;
 
+use crate::body::object;
 use crate::decode::{Output, PendingCall, Read, count, parse};
-use crate::{Protocol, object};
+use crate::protocol::Protocol;
 
 #[derive(Default)]
 pub(crate) struct Reader {
@@ -19,17 +20,22 @@ impl Read for Reader {
         let event = parse(name, data)?;
         let index = count(&event["contentBlockIndex"]);
         match name {
-            "contentBlockStart" => self.calls.extend(call(&event["start"]["toolUse"]).map(|call| (index, call))),
+            "contentBlockStart" => {
+                if let Some(call) = call(&event["start"]["toolUse"]) {
+                    self.calls.insert(index, call);
+                }
+            }
             "contentBlockDelta" => {
                 self.content(&event["delta"], &event["delta"]["reasoningContent"], out);
-                self.calls
-                    .get_mut(&index)
-                    .into_iter()
-                    .for_each(|call| call.extend(&event["delta"]["toolUse"]["input"]));
+                if let Some(call) = self.calls.get_mut(&index) {
+                    call.extend(&event["delta"]["toolUse"]["input"]);
+                }
             }
             "contentBlockStop" => {
                 self.seal(out);
-                self.calls.remove(&index).into_iter().for_each(|call| out.call(call));
+                if let Some(call) = self.calls.remove(&index) {
+                    out.call(call);
+                }
             }
             "messageStop" | "metadata" => ending(&event, out),
             _ => {}
@@ -41,8 +47,12 @@ impl Read for Reader {
         for block in items(&response["output"]["message"]["content"]) {
             self.content(block, &block["reasoningContent"]["reasoningText"], out);
             self.seal(out);
-            items(&block["citationsContent"]["content"]).iter().for_each(|cited| out.text(text(&cited["text"])));
-            call(&block["toolUse"]).into_iter().for_each(|call| out.call(call.with(&block["toolUse"]["input"])));
+            for cited in items(&block["citationsContent"]["content"]) {
+                out.text(text(&cited["text"]));
+            }
+            if let Some(call) = call(&block["toolUse"]) {
+                out.call(call.with(&block["toolUse"]["input"]));
+            }
         }
         ending(response, out);
         Ok(())
@@ -50,7 +60,9 @@ impl Read for Reader {
 
     fn flush(&mut self, out: &mut Output) {
         self.seal(out);
-        std::mem::take(&mut self.calls).into_values().for_each(|call| out.call(call));
+        for call in std::mem::take(&mut self.calls).into_values() {
+            out.call(call);
+        }
     }
 }
 
@@ -66,7 +78,10 @@ impl Reader {
 
     fn seal(&mut self, out: &mut Output) {
         if !self.signature.is_empty() {
-            out.signature(Protocol::Bedrock, std::mem::take(&mut self.signature).into());
+            out.signature(
+                Protocol::Bedrock,
+                std::mem::take(&mut self.signature).into(),
+            );
         }
     }
 }

@@ -1,13 +1,19 @@
 use plugbay_types::{Message, Part, Role, ToolChoice};
 use serde_json::Value;
 
+use crate::body::non_empty;
+use crate::body::object;
 use crate::openai_chat::{function_call, function_tool};
 use crate::repair::Prepared;
-use crate::{Target, non_empty, object};
+use crate::target::Target;
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     let params = &request.params;
-    let mut messages = Vec::from_iter(request.system_text().map(|text| object! {"role": "system", "content": text}));
+    let mut messages = Vec::from_iter(
+        request
+            .system_text()
+            .map(|text| object! {"role": "system", "content": text}),
+    );
     for message in &request.messages {
         match message.role {
             Role::Assistant => messages.push(assistant(message)),
@@ -16,10 +22,9 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         }
     }
     // One tool cannot be named, so it is made the only one.
-    let offered = request
-        .tools
-        .iter()
-        .filter(|tool| !matches!(&request.tool_choice, ToolChoice::Named(name) if *name != tool.name));
+    let offered = request.tools.iter().filter(
+        |tool| !matches!(&request.tool_choice, ToolChoice::Named(name) if *name != tool.name),
+    );
     object! {
         "model": target.id,
         "messages": messages,
@@ -55,7 +60,9 @@ fn assistant(message: &Message) -> Value {
 fn part(part: &Part) -> Option<Value> {
     Some(match part {
         Part::Text { text } => object! {"type": "text", "text": text.as_str()},
-        Part::File(file) => object! {"type": "image_url", "image_url": object! {"url": file.url.as_str()}},
+        Part::File(file) => {
+            object! {"type": "image_url", "image_url": object! {"url": file.url.as_str()}}
+        }
         Part::ToolResult(result) => {
             object! {"role": "tool", "tool_call_id": result.id.as_str(), "content": result.output.as_str()}
         }

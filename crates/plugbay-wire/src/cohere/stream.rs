@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::internal::json::{items, text};
+use plugbay_types::json::{items, text};
 use plugbay_types::{Result, Usage};
 use serde_json::Value;
 
@@ -15,19 +15,28 @@ pub(crate) struct Reader {
 impl Read for Reader {
     fn frame(&mut self, name: &str, data: &[u8], out: &mut Output) -> Result<()> {
         let event = parse(name, data)?;
-        let (index, message) = (count(&event["index"]), &event["delta"]["message"]);
+        let index = count(&event["index"]);
+        let message = &event["delta"]["message"];
         match event["type"].as_str().unwrap_or(name) {
             "content-start" | "content-delta" => content(&message["content"], out),
             "tool-plan-delta" => out.reasoning(text(&message["tool_plan"])),
             "tool-call-start" => {
                 let unended = self.calls.insert(index, call(&message["tool_calls"]));
-                unended.into_iter().for_each(|call| out.call(call));
+                if let Some(call) = unended {
+                    out.call(call);
+                }
             }
             "tool-call-delta" => {
                 let piece = &message["tool_calls"]["function"]["arguments"];
-                self.calls.get_mut(&index).into_iter().for_each(|call| call.extend(piece));
+                if let Some(call) = self.calls.get_mut(&index) {
+                    call.extend(piece);
+                }
             }
-            "tool-call-end" => self.calls.remove(&index).into_iter().for_each(|call| out.call(call)),
+            "tool-call-end" => {
+                if let Some(call) = self.calls.remove(&index) {
+                    out.call(call);
+                }
+            }
             "message-end" => {
                 ending(&event["delta"], out)?;
                 out.done = true;
@@ -40,13 +49,19 @@ impl Read for Reader {
     fn document(&mut self, response: &Value, out: &mut Output) -> Result<()> {
         let message = &response["message"];
         out.reasoning(text(&message["tool_plan"]));
-        items(&message["content"]).iter().for_each(|block| content(block, out));
-        items(&message["tool_calls"]).iter().for_each(|whole| out.call(call(whole)));
+        for block in items(&message["content"]) {
+            content(block, out);
+        }
+        for whole in items(&message["tool_calls"]) {
+            out.call(call(whole));
+        }
         ending(response, out)
     }
 
     fn flush(&mut self, out: &mut Output) {
-        std::mem::take(&mut self.calls).into_values().for_each(|call| out.call(call));
+        for call in std::mem::take(&mut self.calls).into_values() {
+            out.call(call);
+        }
     }
 }
 

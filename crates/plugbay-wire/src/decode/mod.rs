@@ -48,7 +48,12 @@ enum Framing {
 
 impl Decoder {
     pub(crate) fn new(reader: Box<dyn Read>) -> Self {
-        Self { reader, framing: Framing::Unknown, held: Vec::new(), out: Output::default() }
+        Self {
+            reader,
+            framing: Framing::Unknown,
+            held: Vec::new(),
+            out: Output::default(),
+        }
     }
 
     /// Reads more of the body. Events that came before an error are still added to `events`.
@@ -71,27 +76,26 @@ impl Decoder {
     }
 
     fn read(&mut self, bytes: &[u8]) -> Result<()> {
-        let old = self.held.len();
+        let mut searched = self.held.len();
         self.held.extend_from_slice(bytes);
-        let Self { reader, framing, held, out } = self;
-        let mut searched = old;
-        if matches!(framing, Framing::Unknown) {
-            const BOM: &[u8] = b"\xEF\xBB\xBF";
-            // In any order, since what earlier pieces began with is gone.
-            let mut start = held.trim_ascii_start();
-            while let Some(rest) = start.strip_prefix(BOM) {
-                start = rest.trim_ascii_start();
-            }
-            *framing = match start.first().filter(|_| !BOM.starts_with(start)) {
-                None => Framing::Unknown,
-                Some(0) => Framing::EventStream,
-                Some(b'{' | b'[' | b'<') => Framing::Document,
-                Some(_) => Framing::Sse(sse::Parser::default()),
-            };
-            held.drain(..held.len() - start.len());
+        if matches!(self.framing, Framing::Unknown) {
+            self.detect_framing();
             searched = 0;
         }
-        let mut deliver = |name: &str, data: &[u8]| if out.done { Ok(()) } else { reader.frame(name, data, out) };
+
+        let Self {
+            reader,
+            framing,
+            held,
+            out,
+        } = self;
+        let mut deliver = |name: &str, data: &[u8]| {
+            if out.done {
+                Ok(())
+            } else {
+                reader.frame(name, data, out)
+            }
+        };
         let (used, pending) = match framing {
             Framing::Sse(parser) => (parser.read(held, searched, &mut deliver)?, parser.pending()),
             Framing::EventStream => (event_stream::read(held, &mut deliver)?, 0),
@@ -99,17 +103,44 @@ impl Decoder {
         };
         held.drain(..used);
         if held.len() + pending > MAX_FRAME {
-            return Err(Error::new(ErrorKind::Server, "one piece of the answer is larger than 64 MiB"));
+            return Err(Error::new(
+                ErrorKind::Server,
+                "one piece of the answer is larger than 64 MiB",
+            ));
         }
         Ok(())
     }
 
+    /// Drops blanks and byte order marks, and looks at what follows them.
+    fn detect_framing(&mut self) {
+        const BOM: &[u8] = b"\xEF\xBB\xBF";
+        // In any order, since what earlier pieces began with is gone.
+        let mut start = self.held.trim_ascii_start();
+        while let Some(rest) = start.strip_prefix(BOM) {
+            start = rest.trim_ascii_start();
+        }
+        self.framing = match start {
+            _ if BOM.starts_with(start) => Framing::Unknown,
+            [0, ..] => Framing::EventStream,
+            [b'{' | b'[' | b'<', ..] => Framing::Document,
+            _ => Framing::Sse(sse::Parser::default()),
+        };
+        self.held.drain(..self.held.len() - start.len());
+    }
+
     fn read_rest(&mut self) -> Result<()> {
-        let cut = || Error::new(ErrorKind::Network, "the answer ended before it was complete");
+        let cut = || {
+            Error::new(
+                ErrorKind::Network,
+                "the answer ended before it was complete",
+            )
+        };
         match self.framing {
             _ if self.out.done => {}
             // The last frame may lack its blank line. If it then cannot be read, it was cut.
-            Framing::Sse(_) => self.read(b"\n\n").map_err(|e| if e.message.contains("EOF") { cut() } else { e })?,
+            Framing::Sse(_) => self
+                .read(b"\n\n")
+                .map_err(|e| if e.message.contains("EOF") { cut() } else { e })?,
             Framing::Document => self.read_documents()?,
             _ if !self.held.is_empty() => return Err(cut()),
             _ => {}
@@ -123,17 +154,26 @@ impl Decoder {
     /// One document, or a stream's frames as an array or as lines.
     fn read_documents(&mut self) -> Result<()> {
         let documents = serde_json::Deserializer::from_slice(&self.held).into_iter::<Value>();
-        let documents: Vec<_> = documents.collect::<Result<_, _>>().map_err(|e| failure::unreadable(e, &self.held))?;
+        let documents: Vec<_> = documents
+            .collect::<Result<_, _>>()
+            .map_err(|e| failure::unreadable(e, &self.held))?;
         let frames = match &documents[..] {
             [Value::Array(frames)] => frames,
             [document] if has_error(document) => return Err(failure::in_stream(document)),
             [document] => {
                 self.reader.document(document, &mut self.out)?;
-                return self.out.finish.map(drop).ok_or_else(|| failure::unreadable("it is no answer", &self.held));
+                return self
+                    .out
+                    .finish
+                    .map(drop)
+                    .ok_or_else(|| failure::unreadable("it is no answer", &self.held));
             }
             frames => frames,
         };
-        frames.iter().try_for_each(|frame| self.reader.frame("", frame.to_string().as_bytes(), &mut self.out))
+        frames.iter().try_for_each(|frame| {
+            self.reader
+                .frame("", frame.to_string().as_bytes(), &mut self.out)
+        })
     }
 }
 
@@ -148,9 +188,16 @@ pub(crate) fn parse(name: &str, data: &[u8]) -> Result<Value> {
         Err(_) if matches!(name, "ping" | "keepalive" | "heartbeat") => Value::Null,
         Err(error) => return Err(failure::unreadable(error, data)),
     };
-    if name == "error" || has_error(&value) { Err(failure::in_stream(&value)) } else { Ok(value) }
+    if name == "error" || has_error(&value) {
+        Err(failure::in_stream(&value))
+    } else {
+        Ok(value)
+    }
 }
 
 fn has_error(value: &Value) -> bool {
-    value["error"].is_object() || value["error"].is_string() || value["type"] == "error" || value["object"] == "error"
+    value["error"].is_object()
+        || value["error"].is_string()
+        || value["type"] == "error"
+        || value["object"] == "error"
 }

@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use plugbay_types::internal::random;
+use plugbay_types::id::random;
 use plugbay_types::{Event, Finish, Signature, Summary, ToolCall, Usage};
 use serde_json::Value;
 
-use crate::Protocol;
+use crate::protocol::Protocol;
 
 #[derive(Default)]
 pub(crate) struct Output {
@@ -21,15 +21,22 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn text(&mut self, text: impl Into<String>) {
-        self.events.extend(Some(text.into()).filter(|text| !text.is_empty()).map(Event::Text));
+        let text = text.into();
+        if !text.is_empty() {
+            self.events.push(Event::Text(text));
+        }
     }
 
     pub(crate) fn reasoning(&mut self, text: impl Into<String>) {
-        self.events.extend(Some(text.into()).filter(|text| !text.is_empty()).map(Event::Reasoning));
+        let text = text.into();
+        if !text.is_empty() {
+            self.events.push(Event::Reasoning(text));
+        }
     }
 
     pub(crate) fn signature(&mut self, protocol: Protocol, data: Value) {
-        self.events.push(Event::Signature(Signature::new(protocol.name(), data)));
+        self.events
+            .push(Event::Signature(Signature::new(protocol.name(), data)));
     }
 
     /// Adds a call, with a new id if the service gave none or repeated one.
@@ -50,17 +57,21 @@ impl Output {
             (Finish::ToolCalls, true) => Finish::Stop,
             (finish, _) => finish,
         };
-        self.events.push(Event::Finish(Summary::new(finish, self.usage)));
+        self.events
+            .push(Event::Finish(Summary::new(finish, self.usage)));
     }
 
     /// Records a stop reason in any protocol's spelling.
     pub(crate) fn stop(&mut self, reason: &str) {
         self.finish = Some(match reason.to_ascii_lowercase().as_str() {
             "" => return,
-            "stop" | "end_turn" | "stop_sequence" | "complete" | "completed" | "eos" | "pause_turn" => Finish::Stop,
-            "length" | "max_tokens" | "max_output_tokens" | "model_length" | "model_context_window_exceeded" => {
-                Finish::Length
-            }
+            "stop" | "end_turn" | "stop_sequence" | "complete" | "completed" | "eos"
+            | "pause_turn" => Finish::Stop,
+            "length"
+            | "max_tokens"
+            | "max_output_tokens"
+            | "model_length"
+            | "model_context_window_exceeded" => Finish::Length,
             "tool_calls" | "tool_call" | "tool_use" | "function_call" => Finish::ToolCalls,
             "content_filter"
             | "content_filtered"
@@ -78,11 +89,21 @@ impl Output {
     }
 
     /// Records counts in which the prompt includes cached tokens and the completion includes reasoning.
-    pub(crate) fn inclusive_usage(&mut self, prompt: u64, completion: u64, total: u64, mut parts: Usage) {
+    pub(crate) fn inclusive_usage(
+        &mut self,
+        prompt: u64,
+        completion: u64,
+        total: u64,
+        mut parts: Usage,
+    ) {
         let cached = parts.cache_read.saturating_add(parts.cache_write);
         // A part larger than its whole, or a total that needs it added, shows that it was counted apart.
         parts.input = prompt.checked_sub(cached).unwrap_or(prompt);
-        if total == prompt.saturating_add(completion).saturating_add(parts.reasoning) {
+        if total
+            == prompt
+                .saturating_add(completion)
+                .saturating_add(parts.reasoning)
+        {
             parts.output = completion;
         } else {
             parts.reasoning = parts.reasoning.min(completion);
@@ -103,7 +124,11 @@ pub(crate) struct PendingCall {
 impl PendingCall {
     pub(crate) fn new(id: &Value, name: &Value) -> Self {
         let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-        Self { id: text(id), name: text(name), arguments: String::new() }
+        Self {
+            id: text(id),
+            name: text(name),
+            arguments: String::new(),
+        }
     }
 
     /// Adds a piece of the arguments, which some servers send as an object.
@@ -129,5 +154,8 @@ impl From<PendingCall> for ToolCall {
 
 /// A token count, which some services write as a float.
 pub(crate) fn count(value: &Value) -> u64 {
-    value.as_u64().or(value.as_f64().map(|count| count as u64)).unwrap_or(0)
+    value
+        .as_u64()
+        .or(value.as_f64().map(|count| count as u64))
+        .unwrap_or(0)
 }

@@ -35,7 +35,11 @@ impl Parser {
         self.data.len()
     }
 
-    fn line(&mut self, line: &[u8], deliver: &mut impl FnMut(&str, &[u8]) -> Result<()>) -> Result<()> {
+    fn line(
+        &mut self,
+        line: &[u8],
+        deliver: &mut impl FnMut(&str, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         if line.is_empty() {
             return self.dispatch(deliver);
         }
@@ -48,7 +52,8 @@ impl Parser {
         } else if let Some(name) = line.strip_prefix(b"event:") {
             self.end_if_whole(deliver)?;
             self.name.clear();
-            self.name.push_str(&String::from_utf8_lossy(name.trim_ascii()));
+            self.name
+                .push_str(&String::from_utf8_lossy(name.trim_ascii()));
         } else if line.starts_with(b"{") || line.starts_with(b"error:") {
             // A server that fails in mid-stream may drop the framing.
             let words = line.strip_prefix(b"error:").unwrap_or(line);
@@ -69,7 +74,11 @@ impl Parser {
     }
 
     fn dispatch(&mut self, deliver: &mut impl FnMut(&str, &[u8]) -> Result<()>) -> Result<()> {
-        let outcome = if self.data.is_empty() { Ok(()) } else { deliver(&self.name, &self.data) };
+        let outcome = if self.data.is_empty() {
+            Ok(())
+        } else {
+            deliver(&self.name, &self.data)
+        };
         self.name.clear();
         self.data.clear();
         outcome

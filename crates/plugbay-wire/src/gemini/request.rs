@@ -2,11 +2,17 @@ use plugbay_types::{Message, Part, Role, ToolChoice};
 use serde_json::Value;
 
 use super::schema;
+use crate::body::non_empty;
+use crate::body::object;
+use crate::quirks::Quirks;
+use crate::quirks::ReasoningStyle;
+use crate::quirks::ToolIds;
 use crate::repair::Prepared;
-use crate::{Quirks, ReasoningStyle, Target, ToolIds, non_empty, object};
+use crate::target::Target;
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
-    let (params, quirks) = (&request.params, target.quirks);
+    let params = &request.params;
+    let quirks = target.quirks;
     let contents = request.messages.iter().enumerate().map(|(at, message)| match message.role {
         Role::Assistant => object! {"role": "model", "parts": model_parts(message, quirks)},
         // A turn of results may hold nothing else, so a user message after it stays a turn of its own.
@@ -23,7 +29,9 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     let calling = match &request.tool_choice {
         ToolChoice::None => Some(object! {"mode": "NONE"}),
         ToolChoice::Required => Some(object! {"mode": "ANY"}),
-        ToolChoice::Named(name) => Some(object! {"mode": "ANY", "allowedFunctionNames": vec![name.as_str()]}),
+        ToolChoice::Named(name) => {
+            Some(object! {"mode": "ANY", "allowedFunctionNames": vec![name.as_str()]})
+        }
         _ => None,
     };
     let thinking = params.effort.as_deref().map(|effort| match quirks.reasoning {
@@ -51,10 +59,16 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
 }
 
 fn user_part(part: &Part) -> Option<Value> {
-    let Part::File(file) = part else { return Some(object! {"text": part.as_text()?}) };
+    let Part::File(file) = part else {
+        return Some(object! {"text": part.as_text()?});
+    };
     Some(match file.base64() {
-        Some(data) => object! {"inlineData": object! {"mimeType": file.media_type.as_str(), "data": data}},
-        None => object! {"fileData": object! {"mimeType": file.media_type.as_str(), "fileUri": file.url.as_str()}},
+        Some(data) => {
+            object! {"inlineData": object! {"mimeType": file.media_type.as_str(), "data": data}}
+        }
+        None => {
+            object! {"fileData": object! {"mimeType": file.media_type.as_str(), "fileUri": file.url.as_str()}}
+        }
     })
 }
 
@@ -66,12 +80,17 @@ fn model_parts(message: &Message, quirks: &Quirks) -> Vec<Value> {
     for part in &message.parts {
         match part {
             Part::Reasoning(block) => {
-                signature = block.signature.as_ref().and_then(|seal| seal.data.as_str()).or(signature)
+                signature = block
+                    .signature
+                    .as_ref()
+                    .and_then(|seal| seal.data.as_str())
+                    .or(signature)
             }
-            Part::Text { text } => parts.push(object! {"text": text.as_str(), "thoughtSignature": signature.take()}),
+            Part::Text { text } => {
+                parts.push(object! {"text": text.as_str(), "thoughtSignature": signature.take()})
+            }
             Part::ToolCall(call) => {
-                let call =
-                    object! {"id": id(&call.id, quirks), "name": call.name.as_str(), "args": call.arguments.clone()};
+                let call = object! {"id": id(&call.id, quirks), "name": call.name.as_str(), "args": call.arguments.clone()};
                 // Only the first call of a step is signed.
                 parts.push(object! {"functionCall": call, "thoughtSignature": signature.take().or(stand_in.take())});
                 stand_in = None;
@@ -79,9 +98,12 @@ fn model_parts(message: &Message, quirks: &Quirks) -> Vec<Value> {
             _ => {}
         }
     }
-    if let (Some(signature), Some(last)) =
-        (signature, parts.last_mut().filter(|last| last["thoughtSignature"].is_null()))
-    {
+    if let (Some(signature), Some(last)) = (
+        signature,
+        parts
+            .last_mut()
+            .filter(|last| last["thoughtSignature"].is_null()),
+    ) {
         last["thoughtSignature"] = signature.into();
     }
     parts

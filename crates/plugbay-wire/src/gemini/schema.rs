@@ -1,13 +1,22 @@
 //! Reduces a JSON Schema to the OpenAPI subset that function declarations take.
 
 use plugbay_types::Object;
-use plugbay_types::internal::json::{entries, items, text};
+use plugbay_types::json::{entries, items, text};
 use serde_json::Value;
 
-use crate::{non_empty, object};
+use crate::body::non_empty;
+use crate::body::object;
 
-const KEPT: &[&str] =
-    &["description", "minimum", "maximum", "minItems", "maxItems", "minLength", "maxLength", "pattern"];
+const KEPT: &[&str] = &[
+    "description",
+    "minimum",
+    "maximum",
+    "minItems",
+    "maxItems",
+    "minLength",
+    "maxLength",
+    "pattern",
+];
 const FORMATS: &[&str] = &["date-time", "int32", "int64", "float", "double"];
 /// References may loop or multiply, so their expansion is bounded.
 const MAX_DEPTH: usize = 16;
@@ -15,7 +24,11 @@ const MAX_REFERENCES: usize = 256;
 
 /// The declaration's `parameters`. An object with no properties is refused, so it becomes none.
 pub(super) fn parameters(schema: &Value) -> Option<Value> {
-    let reduced = Reducer { root: schema, references: MAX_REFERENCES }.reduce(schema, 0);
+    let reduced = Reducer {
+        root: schema,
+        references: MAX_REFERENCES,
+    }
+    .reduce(schema, 0);
     reduced.get("properties").is_some().then_some(reduced)
 }
 
@@ -31,7 +44,8 @@ impl Reducer<'_> {
             None => object! {"type": "object"},
         };
         for (name, value) in entries(schema) {
-            if KEPT.contains(&name.as_str()) || (name == "format" && FORMATS.contains(&text(value))) {
+            if KEPT.contains(&name.as_str()) || (name == "format" && FORMATS.contains(&text(value)))
+            {
                 out[name] = value.clone();
             }
         }
@@ -44,10 +58,16 @@ impl Reducer<'_> {
             self.references = self.references.checked_sub(1)?;
             return Some(self.reduce(self.root.pointer(pointer)?, depth));
         }
-        let cases: Vec<_> = ["anyOf", "oneOf"].iter().flat_map(|name| items(&schema[name])).collect();
+        let cases: Vec<_> = ["anyOf", "oneOf"]
+            .iter()
+            .flat_map(|name| items(&schema[name]))
+            .collect();
         if !cases.is_empty() && schema["properties"].is_null() {
-            let real: Vec<_> =
-                cases.iter().filter(|case| case["type"] != "null").map(|case| self.reduce(case, depth)).collect();
+            let real: Vec<_> = cases
+                .iter()
+                .filter(|case| case["type"] != "null")
+                .map(|case| self.reduce(case, depth))
+                .collect();
             let nullable = real.len() < cases.len();
             let mut out = if real.len() > 1 {
                 object! {"anyOf": real}
@@ -66,10 +86,17 @@ impl Reducer<'_> {
     }
 
     fn plain(&mut self, schema: &Value, depth: usize) -> Value {
-        let types: Vec<_> = items(&schema["type"]).iter().chain([&schema["type"]]).filter_map(Value::as_str).collect();
+        let types: Vec<_> = items(&schema["type"])
+            .iter()
+            .chain([&schema["type"]])
+            .filter_map(Value::as_str)
+            .collect();
         let sources = || std::iter::once(schema).chain(items(&schema["allOf"]));
-        let values: Vec<_> =
-            items(&schema["enum"]).iter().chain(schema.get("const")).filter(|v| !v.is_null()).collect();
+        let values: Vec<_> = items(&schema["enum"])
+            .iter()
+            .chain(schema.get("const"))
+            .filter(|v| !v.is_null())
+            .collect();
         let kind = match types.iter().find(|name| **name != "null") {
             Some(kind) => kind,
             None if sources().any(|source| source["properties"].is_object()) => "object",
@@ -81,21 +108,33 @@ impl Reducer<'_> {
         let properties = sources().flat_map(|source| entries(&source["properties"]));
         match kind {
             "object" => {
-                let properties: Object =
-                    properties.map(|(name, inner)| (name.clone(), self.reduce(inner, depth))).collect();
+                let properties: Object = properties
+                    .map(|(name, inner)| (name.clone(), self.reduce(inner, depth)))
+                    .collect();
                 let required = sources().flat_map(|source| items(&source["required"]));
-                if let Some(required) = non_empty(required.filter(|name| properties.contains_key(text(name))).cloned())
-                {
+                if let Some(required) = non_empty(
+                    required
+                        .filter(|name| properties.contains_key(text(name)))
+                        .cloned(),
+                ) {
                     out["required"] = required.into();
                 }
                 if !properties.is_empty() {
                     out["properties"] = properties.into();
                 }
             }
-            "array" => out["items"] = self.reduce(items(&schema["items"]).first().unwrap_or(&schema["items"]), depth),
+            "array" => {
+                out["items"] = self.reduce(
+                    items(&schema["items"]).first().unwrap_or(&schema["items"]),
+                    depth,
+                )
+            }
             // Only strings may be enumerated.
             "string" if !values.is_empty() => {
-                out["enum"] = values.iter().map(|v| v.as_str().map_or_else(|| v.to_string(), Into::into)).collect();
+                out["enum"] = values
+                    .iter()
+                    .map(|v| v.as_str().map_or_else(|| v.to_string(), Into::into))
+                    .collect();
             }
             _ => {}
         }

@@ -1,9 +1,9 @@
-use plugbay_types::internal::json::{items, text};
+use plugbay_types::json::{items, text};
 use plugbay_types::{Finish, Result, ToolCall, Usage};
 use serde_json::Value;
 
-use crate::Protocol;
 use crate::decode::{Output, Read, count, parse};
+use crate::protocol::Protocol;
 
 #[derive(Default)]
 pub(crate) struct Reader;
@@ -15,14 +15,17 @@ impl Read for Reader {
 
     fn document(&mut self, response: &Value, out: &mut Output) -> Result<()> {
         let candidate = &response["candidates"][0];
-        items(&candidate["content"]["parts"]).iter().for_each(|part| read_part(part, out));
+        for part in items(&candidate["content"]["parts"]) {
+            read_part(part, out);
+        }
         out.stop(text(&candidate["finishReason"]));
         if response["promptFeedback"]["blockReason"].is_string() {
             out.finish = Some(Finish::ContentFilter);
         }
         let counts = &response["usageMetadata"];
         if counts["promptTokenCount"].is_number() {
-            let prompt = count(&counts["promptTokenCount"]).saturating_add(count(&counts["toolUsePromptTokenCount"]));
+            let prompt = count(&counts["promptTokenCount"])
+                .saturating_add(count(&counts["toolUsePromptTokenCount"]));
             let mut usage = Usage::default();
             usage.cache_read = count(&counts["cachedContentTokenCount"]);
             usage.input = prompt.saturating_sub(usage.cache_read);
@@ -47,6 +50,10 @@ fn read_part(part: &Value, out: &mut Output) {
     }
     let call = &part["functionCall"];
     if call.is_object() {
-        out.call(ToolCall::new(text(&call["id"]), text(&call["name"]), call["args"].clone()));
+        out.call(ToolCall::new(
+            text(&call["id"]),
+            text(&call["name"]),
+            call["args"].clone(),
+        ));
     }
 }

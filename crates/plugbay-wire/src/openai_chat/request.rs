@@ -1,13 +1,22 @@
-use plugbay_types::internal::json;
+use plugbay_types::json;
 use plugbay_types::{Attachment, Message, Part, Role, Tool, ToolCall, ToolChoice};
 use serde_json::Value;
 
+use crate::body::non_empty;
+use crate::body::object;
+use crate::quirks::Quirks;
+use crate::quirks::ReasoningStyle;
 use crate::repair::{Prepared, is_strict};
-use crate::{Quirks, ReasoningStyle, Target, non_empty, object};
+use crate::target::Target;
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
-    let (params, quirks) = (&request.params, target.quirks);
-    let mut messages = Vec::from_iter(request.system_text().map(|text| object! {"role": "system", "content": text}));
+    let params = &request.params;
+    let quirks = target.quirks;
+    let mut messages = Vec::from_iter(
+        request
+            .system_text()
+            .map(|text| object! {"role": "system", "content": text}),
+    );
     let system = messages.len();
     for message in &request.messages {
         match message.role {
@@ -18,8 +27,14 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     }
     if quirks.cache_breakpoints {
         let (system, rest) = messages.split_at_mut(system);
-        let inputs = rest.iter_mut().rev().filter(|message| message["role"] != "assistant");
-        system.iter_mut().chain(inputs.take(2)).for_each(mark_cached);
+        let inputs = rest
+            .iter_mut()
+            .rev()
+            .filter(|message| message["role"] != "assistant");
+        system
+            .iter_mut()
+            .chain(inputs.take(2))
+            .for_each(mark_cached);
     }
     let nested = quirks.reasoning == ReasoningStyle::NestedEffort;
     object! {
@@ -88,7 +103,11 @@ fn attachment(file: &Attachment, quirks: &Quirks) -> Value {
     match file.modality() {
         "image" => object! {"type": "image_url", "image_url": object! {"url": url}},
         "audio" => {
-            let format = if file.media_type == "audio/wav" { "wav" } else { "mp3" };
+            let format = if file.media_type == "audio/wav" {
+                "wav"
+            } else {
+                "mp3"
+            };
             object! {"type": "input_audio", "input_audio": object! {"data": file.base64(), "format": format}}
         }
         _ if quirks.document_urls => object! {"type": "document_url", "document_url": url},
@@ -105,27 +124,47 @@ fn assistant(message: &Message, quirks: &Quirks) -> Value {
     let mut out = object! {"role": "assistant", "content": message.text(), "tool_calls": calls};
     let mut thought = String::new();
     for part in &message.parts {
-        let Part::Reasoning(block) = part else { continue };
+        let Part::Reasoning(block) = part else {
+            continue;
+        };
         thought += &block.text;
-        let sealed = block.signature.iter().flat_map(|seal| json::entries(&seal.data));
+        let sealed = block
+            .signature
+            .iter()
+            .flat_map(|seal| json::entries(&seal.data));
         for (field, value) in sealed {
             if field.starts_with("reasoning_") {
                 out[field] = value.clone();
-            } else if let Some(first) = out.pointer_mut("/tool_calls/0").filter(|_| field == "extra_content") {
+            } else if let Some(first) = out
+                .pointer_mut("/tool_calls/0")
+                .filter(|_| field == "extra_content")
+            {
                 first[field] = value.clone();
             }
         }
     }
     // Models that want their reasoning back refuse a tool call without the field, even another model's.
-    if let Some(field) = quirks.reasoning_field.as_ref().filter(|_| calls_tools || !thought.is_empty()) {
-        out[field] = if thought.is_empty() { " ".into() } else { thought.into() };
+    if let Some(field) = quirks
+        .reasoning_field
+        .as_ref()
+        .filter(|_| calls_tools || !thought.is_empty())
+    {
+        out[field] = if thought.is_empty() {
+            " ".into()
+        } else {
+            thought.into()
+        };
     }
     out
 }
 
 fn tool_result(part: &Part) -> Option<Value> {
-    let Part::ToolResult(result) = part else { return None };
-    Some(object! {"role": "tool", "tool_call_id": result.id.as_str(), "content": result.output.as_str()})
+    let Part::ToolResult(result) = part else {
+        return None;
+    };
+    Some(
+        object! {"role": "tool", "tool_call_id": result.id.as_str(), "content": result.output.as_str()},
+    )
 }
 
 fn mark_cached(message: &mut Value) {

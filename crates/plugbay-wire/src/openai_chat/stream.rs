@@ -2,13 +2,14 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Deref;
 
-use plugbay_types::internal::json::{items, text};
+use plugbay_types::json::{items, text};
 use plugbay_types::{Error, ErrorKind, Finish, Object, Result, Usage};
 use serde::Deserialize;
 use serde_json::Value;
 
 use crate::decode::{Output, PendingCall, Read, count, parse};
-use crate::{Protocol, failure};
+use crate::failure;
+use crate::protocol::Protocol;
 
 /// Typed, so that the many fields that nobody reads cost no allocation. Servers disagree on the
 /// shape of nearly every field, so the ones that are read stay open values.
@@ -80,10 +81,14 @@ impl Read for Reader {
             out.done = true;
             return Ok(());
         }
-        let chunk = str::from_utf8(data).ok().and_then(|data| serde_json::from_str::<Chunk>(data).ok());
+        let chunk = str::from_utf8(data)
+            .ok()
+            .and_then(|data| serde_json::from_str::<Chunk>(data).ok());
         match chunk {
             Some(chunk)
-                if name != "error" && chunk.error.is_null() && chunk.object.as_ref().is_none_or(|o| o.0 != "error") =>
+                if name != "error"
+                    && chunk.error.is_null()
+                    && chunk.object.as_ref().is_none_or(|o| o.0 != "error") =>
             {
                 self.chunk(chunk, out)
             }
@@ -93,8 +98,8 @@ impl Read for Reader {
     }
 
     fn document(&mut self, document: &Value, out: &mut Output) -> Result<()> {
-        let chunk =
-            Chunk::deserialize(document).map_err(|e| failure::unreadable(e, document.to_string().as_bytes()))?;
+        let chunk = Chunk::deserialize(document)
+            .map_err(|e| failure::unreadable(e, document.to_string().as_bytes()))?;
         if document["choices"][0]["message"].is_object() {
             out.finish = Some(Finish::Other);
         }
@@ -103,7 +108,7 @@ impl Read for Reader {
 
     fn flush(&mut self, out: &mut Output) {
         let details = (!self.details.is_empty()).then(|| std::mem::take(&mut self.details));
-        let sealed = crate::object! {
+        let sealed = crate::body::object! {
             "reasoning_details": details,
             "reasoning_opaque": self.opaque.take(),
             "extra_content": self.extra.take(),
@@ -111,7 +116,9 @@ impl Read for Reader {
         if sealed != Value::Object(Object::new()) {
             out.signature(Protocol::OpenAiChat, sealed);
         }
-        self.calls.drain(..).for_each(|call| out.call(call));
+        for call in self.calls.drain(..) {
+            out.call(call);
+        }
     }
 }
 
@@ -120,7 +127,11 @@ impl Reader {
         if chunk.usage["prompt_tokens"].is_number() {
             usage(&chunk.usage, out);
         }
-        let first = chunk.choices.into_iter().flatten().find(|choice| choice.index.unwrap_or(0) == 0);
+        let first = chunk
+            .choices
+            .into_iter()
+            .flatten()
+            .find(|choice| choice.index.unwrap_or(0) == 0);
         let Some(choice) = first else { return Ok(()) };
         if !choice.error.is_null() {
             return Err(failure::in_stream(&choice.error));
@@ -131,7 +142,10 @@ impl Reader {
         }
         match choice.finish_reason.as_ref().map_or("", |reason| &reason.0) {
             reason @ ("error" | "network_error" | "insufficient_system_resource") => {
-                return Err(Error::new(ErrorKind::Server, format!("the model stopped with {reason:?}")));
+                return Err(Error::new(
+                    ErrorKind::Server,
+                    format!("the model stopped with {reason:?}"),
+                ));
             }
             "" => {}
             reason => out.stop(reason),
@@ -140,8 +154,15 @@ impl Reader {
     }
 
     fn delta(&mut self, delta: Delta, out: &mut Output) {
-        let spellings = [&delta.reasoning_content, &delta.reasoning, &delta.reasoning_text];
-        let thought = spellings.into_iter().map(|field| text(field)).find(|thought| !thought.is_empty());
+        let spellings = [
+            &delta.reasoning_content,
+            &delta.reasoning,
+            &delta.reasoning_text,
+        ];
+        let thought = spellings
+            .into_iter()
+            .map(|field| text(field))
+            .find(|thought| !thought.is_empty());
         out.reasoning(thought.unwrap_or_default());
         for detail in items(&delta.reasoning_details) {
             if thought.is_none() {
@@ -156,22 +177,32 @@ impl Reader {
             Value::String(content) => out.text(content),
             parts => {
                 for part in items(&parts) {
-                    items(&part["thinking"]).iter().for_each(|inner| out.reasoning(text(&inner["text"])));
+                    for inner in items(&part["thinking"]) {
+                        out.reasoning(text(&inner["text"]));
+                    }
                     out.text(text(&part["text"]));
                 }
             }
         }
         out.text(text(&delta.refusal));
-        items(&delta.tool_calls).iter().for_each(|piece| self.call_piece(piece));
+        for piece in items(&delta.tool_calls) {
+            self.call_piece(piece);
+        }
     }
 
     /// Joins the pieces of one reasoning block, which must be sent back whole.
     fn detail(&mut self, piece: &Value) {
-        let Some(fields) = piece.as_object() else { return };
-        let continues = |last: &&mut Value| {
-            last["type"] == piece["type"] && last["index"] == piece["index"] && piece["data"].is_null()
+        let Some(fields) = piece.as_object() else {
+            return;
         };
-        let Some(last) = self.details.last_mut().filter(continues) else { return self.details.push(piece.clone()) };
+        let continues = |last: &&mut Value| {
+            last["type"] == piece["type"]
+                && last["index"] == piece["index"]
+                && piece["data"].is_null()
+        };
+        let Some(last) = self.details.last_mut().filter(continues) else {
+            return self.details.push(piece.clone());
+        };
         for (name, value) in fields {
             match (name.as_str(), &mut last[name]) {
                 ("text" | "summary", Value::String(so_far)) => *so_far += text(value),
@@ -182,7 +213,8 @@ impl Reader {
     }
 
     fn call_piece(&mut self, piece: &Value) {
-        let (id, name) = (text(&piece["id"]), text(&piece["function"]["name"]));
+        let id = text(&piece["id"]);
+        let name = text(&piece["function"]["name"]);
         let index = piece["index"].as_u64();
         let known = match index {
             Some(index) => self.places.get(&index).copied(),
@@ -191,13 +223,21 @@ impl Reader {
         // Some servers give every call the same index, or none: a name under another id starts the next.
         let same_call = |&place: &usize| {
             let call = &self.calls[place];
-            name.is_empty() || call.name.is_empty() || if id.is_empty() { index.is_some() } else { call.id == id }
+            name.is_empty()
+                || call.name.is_empty()
+                || if id.is_empty() {
+                    index.is_some()
+                } else {
+                    call.id == id
+                }
         };
         let place = known.filter(same_call).unwrap_or_else(|| {
             self.calls.push(PendingCall::default());
             self.calls.len() - 1
         });
-        self.places.extend(index.map(|index| (index, place)));
+        if let Some(index) = index {
+            self.places.insert(index, place);
+        }
         if place == 0 && piece["extra_content"].is_object() {
             self.extra = piece["extra_content"].clone();
         }
@@ -212,7 +252,13 @@ impl Reader {
 }
 
 fn usage(usage: &Value, out: &mut Output) {
-    let first = |pointers: &[&str]| pointers.iter().filter_map(|at| usage.pointer(at)).map(count).find(|n| *n > 0);
+    let first = |pointers: &[&str]| {
+        pointers
+            .iter()
+            .filter_map(|at| usage.pointer(at))
+            .map(count)
+            .find(|n| *n > 0)
+    };
     let mut parts = Usage::default();
     parts.cache_read = first(&[
         "/prompt_tokens_details/cached_tokens",
@@ -221,9 +267,16 @@ fn usage(usage: &Value, out: &mut Output) {
         "/cached_tokens",
     ])
     .unwrap_or(0);
-    parts.cache_write =
-        first(&["/prompt_tokens_details/cache_write_tokens", "/cache_creation_input_tokens"]).unwrap_or(0);
-    parts.reasoning = first(&["/completion_tokens_details/reasoning_tokens", "/reasoning_tokens"]).unwrap_or(0);
+    parts.cache_write = first(&[
+        "/prompt_tokens_details/cache_write_tokens",
+        "/cache_creation_input_tokens",
+    ])
+    .unwrap_or(0);
+    parts.reasoning = first(&[
+        "/completion_tokens_details/reasoning_tokens",
+        "/reasoning_tokens",
+    ])
+    .unwrap_or(0);
     let [prompt, completion, total] =
         ["prompt_tokens", "completion_tokens", "total_tokens"].map(|name| count(&usage[name]));
     out.inclusive_usage(prompt, completion, total, parts);

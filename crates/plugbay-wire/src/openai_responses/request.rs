@@ -1,8 +1,10 @@
 use plugbay_types::{Attachment, Message, Part, Role, ToolChoice};
 use serde_json::Value;
 
+use crate::body::non_empty;
+use crate::body::object;
 use crate::repair::{Prepared, is_strict, without_trailing_reasoning};
-use crate::{Target, non_empty, object};
+use crate::target::Target;
 
 /// The service refuses a smaller output limit.
 const MIN_OUTPUT: u32 = 16;
@@ -83,8 +85,8 @@ fn item(part: &Part) -> Option<Value> {
             object! {"type": "message", "role": "assistant", "content": content}
         }
         Part::Reasoning(block) => {
-            let summary =
-                (!block.text.is_empty()).then(|| object! {"type": "summary_text", "text": block.text.as_str()});
+            let summary = (!block.text.is_empty())
+                .then(|| object! {"type": "summary_text", "text": block.text.as_str()});
             let sealed = block.signature.as_ref()?.data.as_str()?;
             object! {"type": "reasoning", "summary": Vec::from_iter(summary), "encrypted_content": sealed}
         }

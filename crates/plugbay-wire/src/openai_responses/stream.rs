@@ -1,11 +1,12 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::internal::json::{items, text};
+use plugbay_types::json::{items, text};
 use plugbay_types::{Result, Usage};
 use serde_json::Value;
 
 use crate::decode::{Output, PendingCall, Read, count, parse};
-use crate::{Protocol, failure};
+use crate::failure;
+use crate::protocol::Protocol;
 
 #[derive(Default)]
 pub(crate) struct Reader {
@@ -20,23 +21,34 @@ pub(crate) struct Reader {
 impl Read for Reader {
     fn frame(&mut self, name: &str, data: &[u8], out: &mut Output) -> Result<()> {
         let event = parse(name, data)?;
-        let (index, item) = (count(&event["output_index"]), &event["item"]);
-        match event["type"].as_str().unwrap_or(name).trim_start_matches("response.") {
+        let index = count(&event["output_index"]);
+        let item = &event["item"];
+        match event["type"]
+            .as_str()
+            .unwrap_or(name)
+            .trim_start_matches("response.")
+        {
             "output_text.delta" | "refusal.delta" => {
-                (self.streamed_text, self.any_item) = (true, true);
+                self.streamed_text = true;
+                self.any_item = true;
                 out.text(text(&event["delta"]));
             }
             "reasoning_summary_text.delta" | "reasoning_text.delta" => {
                 self.streamed_reasoning = true;
                 out.reasoning(text(&event["delta"]));
             }
-            "reasoning_summary_part.added" if count(&event["summary_index"]) > 0 => out.reasoning("\n\n"),
+            "reasoning_summary_part.added" if count(&event["summary_index"]) > 0 => {
+                out.reasoning("\n\n")
+            }
             "output_item.added" if item["type"] == "function_call" => {
                 self.any_item = true;
-                self.calls.insert(index, PendingCall::new(&item["call_id"], &item["name"]));
+                self.calls
+                    .insert(index, PendingCall::new(&item["call_id"], &item["name"]));
             }
             "function_call_arguments.delta" => {
-                self.calls.get_mut(&index).into_iter().for_each(|call| call.extend(&event["delta"]))
+                if let Some(call) = self.calls.get_mut(&index) {
+                    call.extend(&event["delta"]);
+                }
             }
             "output_item.done" => self.item(index, item, out),
             "completed" | "incomplete" | "failed" | "done" => {
@@ -50,15 +62,29 @@ impl Read for Reader {
     }
 
     fn document(&mut self, response: &Value, out: &mut Output) -> Result<()> {
-        if matches!(text(&response["status"]), "failed" | "cancelled") || response["error"].is_object() {
-            let why = if response["error"].is_null() { &response["status"] } else { &response["error"] };
+        if matches!(text(&response["status"]), "failed" | "cancelled")
+            || response["error"].is_object()
+        {
+            let why = if response["error"].is_null() {
+                &response["status"]
+            } else {
+                &response["error"]
+            };
             return Err(failure::in_stream(why));
         }
         if !self.any_item {
-            items(&response["output"]).iter().for_each(|item| self.item(0, item, out));
+            for item in items(&response["output"]) {
+                self.item(0, item, out);
+            }
         }
-        let status = Some(text(&response["status"])).filter(|status| matches!(*status, "completed" | "incomplete"));
-        out.stop(response["incomplete_details"]["reason"].as_str().or(status).unwrap_or_default());
+        let status = Some(text(&response["status"]))
+            .filter(|status| matches!(*status, "completed" | "incomplete"));
+        out.stop(
+            response["incomplete_details"]["reason"]
+                .as_str()
+                .or(status)
+                .unwrap_or_default(),
+        );
         let usage = &response["usage"];
         if usage.is_object() {
             let mut parts = Usage::default();
@@ -73,7 +99,9 @@ impl Read for Reader {
     }
 
     fn flush(&mut self, out: &mut Output) {
-        std::mem::take(&mut self.calls).into_values().for_each(|call| out.call(call));
+        for call in std::mem::take(&mut self.calls).into_values() {
+            out.call(call);
+        }
     }
 }
 
@@ -83,23 +111,34 @@ impl Reader {
         match text(&item["type"]) {
             "message" if !std::mem::take(&mut self.streamed_text) => {
                 let parts = items(&item["content"]).iter();
-                parts.for_each(|part| out.text(part["text"].as_str().unwrap_or(text(&part["refusal"]))));
+                for part in parts {
+                    out.text(part["text"].as_str().unwrap_or(text(&part["refusal"])));
+                }
             }
             "reasoning" => {
                 if !std::mem::take(&mut self.streamed_reasoning) {
-                    let parts = items(&item["summary"]).iter().chain(items(&item["content"]));
-                    out.reasoning(parts.map(|part| text(&part["text"])).collect::<Vec<_>>().join("\n\n"));
+                    let parts = items(&item["summary"])
+                        .iter()
+                        .chain(items(&item["content"]));
+                    out.reasoning(
+                        parts
+                            .map(|part| text(&part["text"]))
+                            .collect::<Vec<_>>()
+                            .join("\n\n"),
+                    );
                 }
                 if !text(&item["encrypted_content"]).is_empty() {
                     out.signature(Protocol::OpenAiResponses, item["encrypted_content"].clone());
                 }
             }
             "function_call" => {
-                let streamed = self.calls.remove(&index).filter(|_| text(&item["arguments"]).is_empty());
-                out.call(
-                    streamed
-                        .unwrap_or_else(|| PendingCall::new(&item["call_id"], &item["name"]).with(&item["arguments"])),
-                );
+                let streamed = self
+                    .calls
+                    .remove(&index)
+                    .filter(|_| text(&item["arguments"]).is_empty());
+                out.call(streamed.unwrap_or_else(|| {
+                    PendingCall::new(&item["call_id"], &item["name"]).with(&item["arguments"])
+                }));
             }
             _ => {}
         }

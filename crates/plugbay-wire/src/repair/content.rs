@@ -2,37 +2,50 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use plugbay_types::internal::text;
+use plugbay_types::text;
 use plugbay_types::{Attachment, Message, Part, Role, ToolCall, ToolResult};
 
-use crate::{Protocol, Target};
+use crate::protocol::Protocol;
+use crate::target::Target;
+
+/// How the calls and results in a history are sent.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ToolTurns {
+    Native,
+    /// For a request in which the service would refuse them.
+    AsText,
+}
 
 pub(super) fn clean(
     message: &Message,
     protocol: Protocol,
     target: &Target,
-    tools_as_text: bool,
+    tools: ToolTurns,
     dropped: &mut Vec<String>,
 ) -> Message {
     let assistant = message.role == Role::Assistant;
+    let tools_as_text = tools == ToolTurns::AsText;
     let parts = message.parts.iter().filter_map(|part| match part {
         Part::Text { text } => (!text.trim().is_empty()).then(|| part.clone()),
         Part::Reasoning(block) if assistant => {
             let mut block = block.clone();
             block.signature.take_if(|seal| {
-                seal.protocol != protocol.name() || !(seal.provider.is_empty() || seal.provider == target.provider)
+                seal.protocol != protocol.name()
+                    || !(seal.provider.is_empty() || seal.provider == target.provider)
             });
-            (block.signature.is_some() || !block.text.trim().is_empty()).then_some(Part::Reasoning(block))
+            (block.signature.is_some() || !block.text.trim().is_empty())
+                .then_some(Part::Reasoning(block))
         }
-        Part::File(file) => Some(attachment(file, !assistant && carries(protocol, file), target, dropped)),
-        Part::ToolCall(call) if assistant && tools_as_text => {
-            Some(Part::text(format!("[Called {} with {}]", call.name, call.arguments)))
-        }
+        Part::File(file) => Some(attachment(file, message.role, protocol, target, dropped)),
+        Part::ToolCall(call) if assistant && tools_as_text => Some(Part::text(format!(
+            "[Called {} with {}]",
+            call.name, call.arguments
+        ))),
         Part::ToolCall(call) if assistant => Some(Part::ToolCall(valid_call(call))),
         Part::ToolResult(result) if assistant || tools_as_text => Some(result_as_text(result)),
-        Part::ToolResult(result) if result.output.trim().is_empty() => {
-            Some(Part::ToolResult(ToolResult::new(&result.id, "(no output)", result.failed)))
-        }
+        Part::ToolResult(result) if result.output.trim().is_empty() => Some(Part::ToolResult(
+            ToolResult::new(&result.id, "(no output)", result.failed),
+        )),
         Part::ToolResult(_) => Some(part.clone()),
         _ => None,
     });
@@ -45,25 +58,52 @@ pub(super) fn result_as_text(result: &ToolResult) -> Part {
 
 /// A model may invent any name and write any arguments; the service then refuses to be shown them.
 fn valid_call(call: &ToolCall) -> ToolCall {
-    let legal = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
+    let legal = |c: char| {
+        if c.is_ascii_alphanumeric() || c == '-' {
+            c
+        } else {
+            '_'
+        }
+    };
     let name: String = call.name.chars().map(legal).take(64).collect();
-    ToolCall::new(&call.id, if name.is_empty() { "unknown".into() } else { name }, call.object().into())
+    ToolCall::new(
+        &call.id,
+        if name.is_empty() {
+            "unknown".into()
+        } else {
+            name
+        },
+        call.object().into(),
+    )
 }
 
-fn attachment(file: &Attachment, carried: bool, target: &Target, dropped: &mut Vec<String>) -> Part {
+fn attachment(
+    file: &Attachment,
+    role: Role,
+    protocol: Protocol,
+    target: &Target,
+    dropped: &mut Vec<String>,
+) -> Part {
     if file.modality() == "text"
-        && let Some(text) = file.base64().and_then(|data| text::decode(&STANDARD.decode(data).ok()?))
+        && let Some(text) = file
+            .base64()
+            .and_then(|data| text::decode(&STANDARD.decode(data).ok()?))
     {
         return Part::text(format!("[File {}]\n{text}", name(file)));
     }
-    if carried && target.model.reads(file.modality()) {
+    if role != Role::Assistant && carries(protocol, file) && target.model.reads(file.modality()) {
         return Part::File(file.clone());
     }
     left_out(file, target, "cannot read it", dropped)
 }
 
 /// Tells the user, and gives the note that tells the model.
-pub(super) fn left_out(file: &Attachment, target: &Target, why: &str, dropped: &mut Vec<String>) -> Part {
+pub(super) fn left_out(
+    file: &Attachment,
+    target: &Target,
+    why: &str,
+    dropped: &mut Vec<String>,
+) -> Part {
     let what = format!("{} ({}) was left out", name(file), file.media_type);
     dropped.push(format!("{what}: {} {why}", target.id));
     Part::text(format!("[{what}: this model {why}. Tell the user.]"))
@@ -74,12 +114,17 @@ fn name(file: &Attachment) -> &str {
 }
 
 fn carries(protocol: Protocol, file: &Attachment) -> bool {
-    let image = matches!(file.media_type.as_str(), "image/png" | "image/jpeg" | "image/gif" | "image/webp");
+    let image = matches!(
+        file.media_type.as_str(),
+        "image/png" | "image/jpeg" | "image/gif" | "image/webp"
+    );
     let pdf = file.modality() == "pdf";
     let inline = file.base64().is_some();
     match protocol {
         Protocol::OpenAiChat => {
-            image || (inline && (pdf || matches!(file.media_type.as_str(), "audio/wav" | "audio/mpeg")))
+            image
+                || (inline
+                    && (pdf || matches!(file.media_type.as_str(), "audio/wav" | "audio/mpeg")))
         }
         Protocol::OpenAiResponses | Protocol::Anthropic => image || pdf,
         Protocol::Gemini => matches!(file.modality(), "image" | "pdf" | "audio" | "video"),

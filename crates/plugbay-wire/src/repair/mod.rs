@@ -6,11 +6,13 @@ mod params;
 mod schema;
 mod turns;
 
+use content::ToolTurns;
 use plugbay_types::{Message, Params, Part, Request, Role, Tool, ToolChoice};
 pub(crate) use schema::is_strict;
 use serde_json::Value;
 
-use crate::{Protocol, Target};
+use crate::protocol::Protocol;
+use crate::target::Target;
 
 /// A request that a builder can translate without further checks.
 ///
@@ -38,8 +40,14 @@ impl Prepared<'_> {
         let any = schema::is_any_object(wanted);
         if any || target.quirks.no_output_schema {
             // JSON mode is refused unless a message asks for JSON, and some protocols have nothing but the asking.
-            let shape = if any { String::new() } else { format!(" It must match this schema: {wanted}") };
-            self.messages[0].parts.push(Part::text(format!("Answer with one JSON object and nothing else.{shape}")));
+            let shape = if any {
+                String::new()
+            } else {
+                format!(" It must match this schema: {wanted}")
+            };
+            self.messages[0].parts.push(Part::text(format!(
+                "Answer with one JSON object and nothing else.{shape}"
+            )));
         } else if matches!(protocol, Protocol::Anthropic | Protocol::Bedrock) {
             self.output_schema = Some(schema::closed(wanted));
         } else {
@@ -48,11 +56,20 @@ impl Prepared<'_> {
     }
 
     /// The messages as alternating user and assistant turns, for protocols with no role for tools.
-    pub(crate) fn alternating(&self, mut block: impl FnMut(&Part) -> Option<Value>) -> Vec<(Role, Vec<Value>)> {
+    pub(crate) fn alternating(
+        &self,
+        mut block: impl FnMut(&Part) -> Option<Value>,
+    ) -> Vec<(Role, Vec<Value>)> {
         let mut turns: Vec<(Role, Vec<Value>)> = Vec::new();
         for message in &self.messages {
-            let role = if message.role == Role::Assistant { Role::Assistant } else { Role::User };
-            let blocks = without_trailing_reasoning(message).iter().filter_map(&mut block);
+            let role = if message.role == Role::Assistant {
+                Role::Assistant
+            } else {
+                Role::User
+            };
+            let blocks = without_trailing_reasoning(message)
+                .iter()
+                .filter_map(&mut block);
             match turns.last_mut() {
                 Some((last, content)) if *last == role => content.extend(blocks),
                 _ => turns.push((role, blocks.collect())),
@@ -62,26 +79,38 @@ impl Prepared<'_> {
     }
 }
 
-pub(crate) fn prepare<'a>(protocol: Protocol, request: &'a Request, target: &Target) -> (Prepared<'a>, Vec<String>) {
+pub(crate) fn prepare<'a>(
+    protocol: Protocol,
+    request: &'a Request,
+    target: &Target,
+) -> (Prepared<'a>, Vec<String>) {
     let mut dropped = Vec::new();
-    let mut tools: Vec<_> = request.tools.iter().map(valid_tool).collect();
-    if target.model.tool_call == Some(false) && !tools.is_empty() {
-        dropped.push(format!("{} calls no tools, so none were offered", target.id));
-        tools.clear();
-    }
-    // Converse cannot forbid tools, and refuses tool blocks unless some are on offer.
-    let converse = protocol == Protocol::Bedrock;
-    if converse && request.tool_choice == ToolChoice::None {
-        tools.clear();
-    }
-    let tools_as_text = tools.is_empty() && (converse || target.model.tool_call == Some(false));
+    let tools = offered_tools(protocol, request, target, &mut dropped);
+    // Converse refuses tool blocks unless some tools are on offer.
+    let refuses_turns = protocol == Protocol::Bedrock || target.model.tool_call == Some(false);
+    let turns = if tools.is_empty() && refuses_turns {
+        ToolTurns::AsText
+    } else {
+        ToolTurns::Native
+    };
+    let messages = request
+        .messages
+        .iter()
+        .map(|message| content::clean(message, protocol, target, turns, &mut dropped));
 
-    let messages =
-        request.messages.iter().map(|message| content::clean(message, protocol, target, tools_as_text, &mut dropped));
     let mut prepared = Prepared {
-        system: request.system.iter().map(String::as_str).filter(|block| !block.trim().is_empty()).collect(),
+        system: request
+            .system
+            .iter()
+            .map(String::as_str)
+            .filter(|block| !block.trim().is_empty())
+            .collect(),
         messages: turns::arrange(messages.collect(), target.quirks),
-        tool_choice: if tools.is_empty() { ToolChoice::Auto } else { request.tool_choice.clone() },
+        tool_choice: if tools.is_empty() {
+            ToolChoice::Auto
+        } else {
+            request.tool_choice.clone()
+        },
         tools,
         output_schema: None,
         json: request.output_schema.is_some(),
@@ -99,8 +128,32 @@ pub(crate) fn prepare<'a>(protocol: Protocol, request: &'a Request, target: &Tar
     (prepared, dropped)
 }
 
+fn offered_tools(
+    protocol: Protocol,
+    request: &Request,
+    target: &Target,
+    dropped: &mut Vec<String>,
+) -> Vec<Tool> {
+    if target.model.tool_call == Some(false) && !request.tools.is_empty() {
+        dropped.push(format!(
+            "{} calls no tools, so none were offered",
+            target.id
+        ));
+        return Vec::new();
+    }
+    // Converse has no way to forbid the tools that it is offered.
+    if protocol == Protocol::Bedrock && request.tool_choice == ToolChoice::None {
+        return Vec::new();
+    }
+    request.tools.iter().map(valid_tool).collect()
+}
+
 fn valid_tool(tool: &Tool) -> Tool {
-    let description = if tool.description.trim().is_empty() { &tool.name } else { &tool.description };
+    let description = if tool.description.trim().is_empty() {
+        &tool.name
+    } else {
+        &tool.description
+    };
     let mut valid = Tool::new(&tool.name, description, schema::for_tool(&tool.parameters));
     valid.strict = tool.strict && is_strict(&valid.parameters);
     valid
@@ -108,6 +161,9 @@ fn valid_tool(tool: &Tool) -> Tool {
 
 /// Most services refuse reasoning that nothing follows, as an aborted answer leaves it.
 pub(crate) fn without_trailing_reasoning(message: &Message) -> &[Part] {
-    let last = message.parts.iter().rposition(|part| !matches!(part, Part::Reasoning(_)));
+    let last = message
+        .parts
+        .iter()
+        .rposition(|part| !matches!(part, Part::Reasoning(_)));
     &message.parts[..last.map_or(0, |last| last + 1)]
 }

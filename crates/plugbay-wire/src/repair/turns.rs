@@ -5,16 +5,25 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use plugbay_types::{Message, Part, Role, ToolResult};
 
 use super::content::result_as_text;
-use crate::{Quirks, ToolIds};
+use crate::quirks::Quirks;
+use crate::quirks::ToolIds;
 
 pub(super) fn arrange(messages: Vec<Message>, quirks: &Quirks) -> Vec<Message> {
-    let mut turns = Turns { quirks, done: Vec::new(), ids: HashSet::new() };
+    let mut turns = Turns {
+        quirks,
+        done: Vec::new(),
+        ids: HashSet::new(),
+    };
     // What came since the assistant last spoke.
     let mut replies = Vec::new();
     for message in messages {
         if message.role != Role::Assistant {
             replies.extend(message.parts);
-        } else if message.parts.iter().any(|part| !matches!(part, Part::Reasoning(_))) {
+        } else if message
+            .parts
+            .iter()
+            .any(|part| !matches!(part, Part::Reasoning(_)))
+        {
             turns.reply(std::mem::take(&mut replies));
             if turns.done.is_empty() {
                 turns.push(Role::User, vec![Part::text("Begin.")]);
@@ -23,7 +32,11 @@ pub(super) fn arrange(messages: Vec<Message>, quirks: &Quirks) -> Vec<Message> {
         }
     }
     turns.reply(replies);
-    if turns.done.last().is_none_or(|last| last.role == Role::Assistant) {
+    if turns
+        .done
+        .last()
+        .is_none_or(|last| last.role == Role::Assistant)
+    {
         turns.push(Role::User, vec![Part::text("Continue.")]);
     }
     turns.done
@@ -40,8 +53,13 @@ impl Turns<'_> {
         match self.done.last_mut() {
             _ if parts.is_empty() => {}
             Some(last) if last.role == role => last.parts.extend(parts),
-            Some(last) if last.role == Role::Tool && role == Role::User && self.quirks.assistant_after_tool => {
-                self.done.extend([Message::assistant("Done."), Message::new(role, parts)]);
+            Some(last)
+                if last.role == Role::Tool
+                    && role == Role::User
+                    && self.quirks.assistant_after_tool =>
+            {
+                self.done
+                    .extend([Message::assistant("Done."), Message::new(role, parts)]);
             }
             _ => self.done.push(Message::new(role, parts)),
         }
@@ -57,12 +75,24 @@ impl Turns<'_> {
         }
         let mut replies: Vec<_> = replies.into_iter().map(Some).collect();
         let mut results = Vec::new();
-        for part in self.done.last_mut().into_iter().flat_map(|last| &mut last.parts) {
+        for part in self
+            .done
+            .last_mut()
+            .into_iter()
+            .flat_map(|last| &mut last.parts)
+        {
             let Part::ToolCall(call) = part else { continue };
-            let found = places.get_mut(&call.id).and_then(VecDeque::pop_front).and_then(|at| replies[at].take());
+            let found = places
+                .get_mut(&call.id)
+                .and_then(VecDeque::pop_front)
+                .and_then(|at| replies[at].take());
             let mut result = match found {
                 Some(Part::ToolResult(result)) => result,
-                _ => ToolResult::new("", "The call was interrupted before it gave a result.", true),
+                _ => ToolResult::new(
+                    "",
+                    "The call was interrupted before it gave a result.",
+                    true,
+                ),
             };
             call.id = fresh_id(&call.id, self.quirks.tool_ids, &mut self.ids);
             result.id.clone_from(&call.id);
@@ -82,7 +112,12 @@ impl Turns<'_> {
 fn fresh_id(id: &str, rule: ToolIds, used: &mut HashSet<String>) -> String {
     let legal = match rule {
         ToolIds::Nine => id.len() == 9 && id.bytes().all(|c| c.is_ascii_alphanumeric()),
-        ToolIds::Plain => id.len() <= 40 && id.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_' || c == b'-'),
+        ToolIds::Plain => {
+            id.len() <= 40
+                && id
+                    .bytes()
+                    .all(|c| c.is_ascii_alphanumeric() || c == b'_' || c == b'-')
+        }
         ToolIds::Any | ToolIds::None => true,
     };
     let mut candidate = if legal { id.to_owned() } else { String::new() };

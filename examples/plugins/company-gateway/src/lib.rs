@@ -22,7 +22,10 @@ const MANIFEST: &str = r#"{
 }"#;
 
 fn url() -> Result<String> {
-    Ok(parse(host::options())["url"].as_str().ok_or("set options.url to the gateway's address")?.into())
+    Ok(parse(host::options())["url"]
+        .as_str()
+        .ok_or("set options.url to the gateway's address")?
+        .into())
 }
 
 fn add_provider(settings: Settings) -> Result {
@@ -35,11 +38,23 @@ fn auth(login: Login) -> Result {
     let answer = |key| login.answer(key).unwrap_or_default();
     match login.step().as_str() {
         "start" => {
-            let fields = [("user", &*answer("user")), ("password", &answer("password"))];
-            let session = http::post_form(&format!("{}/login", url()?), &fields)?.success("the login")?;
-            login.set_credential(&json!({"type": "api", "key": session["token"], "team": answer("team")}).to_string());
+            let fields = [
+                ("user", &*answer("user")),
+                ("password", &answer("password")),
+            ];
+            let session =
+                http::post_form(&format!("{}/login", url()?), &fields)?.success("the login")?;
+            login.set_credential(
+                &json!({"type": "api", "key": session["token"], "team": answer("team")})
+                    .to_string(),
+            );
         }
-        "request" => login.set_header("x-team", parse(login.credential())["team"].as_str().unwrap_or_default()),
+        "request" => login.set_header(
+            "x-team",
+            parse(login.credential())["team"]
+                .as_str()
+                .unwrap_or_default(),
+        ),
         _ => {}
     }
     Ok(())

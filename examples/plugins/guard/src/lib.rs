@@ -13,9 +13,14 @@ plugbay_sdk::plugin!(
 
 fn refuse_env_files(call: ToolCall) -> Result {
     let arguments = parse(call.arguments());
-    let places = ["filePath", "path", "include", "command"].into_iter().filter_map(|name| arguments[name].as_str());
-    let mut words = places.flat_map(|text| text.split(|c: char| c.is_whitespace() || "/'\"<>|;&()=*".contains(c)));
-    match words.find(|word| *word == ".env" || (word.starts_with(".env.") && *word != ".env.example")) {
+    let places = ["filePath", "path", "include", "command"]
+        .into_iter()
+        .filter_map(|name| arguments[name].as_str());
+    let mut words = places
+        .flat_map(|text| text.split(|c: char| c.is_whitespace() || "/'\"<>|;&()=*".contains(c)));
+    match words
+        .find(|word| *word == ".env" || (word.starts_with(".env.") && *word != ".env.example"))
+    {
         Some(file) => Err(format!("{file} holds secrets, and may not be read")),
         None => Ok(()),
     }

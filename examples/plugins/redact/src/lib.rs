@@ -24,9 +24,14 @@ fn redact_history(chat: Chat) -> Result {
         let mut message = parse(chat.message(index));
         let mut changed = false;
         for part in message["parts"].as_array_mut().into_iter().flatten() {
-            let field = if part["type"] == "text" { "text" } else { "output" };
+            let field = if part["type"] == "text" {
+                "text"
+            } else {
+                "output"
+            };
             if let Some(masked) = part[field].as_str().and_then(secrets::mask) {
-                (part[field], changed) = (Value::String(masked), true);
+                part[field] = Value::String(masked);
+                changed = true;
             }
         }
         if changed {

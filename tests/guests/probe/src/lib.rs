@@ -39,19 +39,34 @@ fn text(value: &Value) -> &str {
 }
 
 fn pairs(value: Option<Value>) -> Vec<(String, Value)> {
-    value.and_then(|value| value.as_object().cloned()).into_iter().flatten().collect()
+    value
+        .and_then(|value| value.as_object().cloned())
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn recurse(depth: u64) -> u64 {
-    if black_box(depth) == u64::MAX { 0 } else { black_box(recurse(depth + 1)) + 1 }
+    if black_box(depth) == u64::MAX {
+        0
+    } else {
+        black_box(recurse(depth + 1)) + 1
+    }
 }
 
 fn connect(address: &str) -> std::result::Result<(), wasip2::sockets::network::ErrorCode> {
     use wasip2::sockets::network::{IpAddressFamily, IpSocketAddress, Ipv4SocketAddress};
     use wasip2::sockets::{instance_network, tcp_create_socket};
 
-    let port = address.rsplit(':').next().and_then(|port| port.parse().ok()).unwrap_or(0);
-    let address = IpSocketAddress::Ipv4(Ipv4SocketAddress { port, address: (127, 0, 0, 1) });
+    let port = address
+        .rsplit(':')
+        .next()
+        .and_then(|port| port.parse().ok())
+        .unwrap_or(0);
+    let address = IpSocketAddress::Ipv4(Ipv4SocketAddress {
+        port,
+        address: (127, 0, 0, 1),
+    });
     tcp_create_socket::create_tcp_socket(IpAddressFamily::Ipv4)?
         .start_connect(&instance_network::instance_network(), address)
 }
@@ -59,7 +74,10 @@ fn connect(address: &str) -> std::result::Result<(), wasip2::sockets::network::E
 fn wasi_get(url: &str) -> Result<String> {
     use wasip2::http::types::{Fields, OutgoingRequest, Scheme};
 
-    let (authority, path) = url.trim_start_matches("http://").split_once('/').ok_or("no path")?;
+    let (authority, path) = url
+        .trim_start_matches("http://")
+        .split_once('/')
+        .ok_or("no path")?;
     let request = OutgoingRequest::new(Fields::new());
     let set = [
         request.set_scheme(Some(&Scheme::Http)),
@@ -67,11 +85,20 @@ fn wasi_get(url: &str) -> Result<String> {
         request.set_path_with_query(Some(&format!("/{path}"))),
     ];
     assert_eq!(set, [Ok(()); 3]);
-    let pending = wasip2::http::outgoing_handler::handle(request, None).map_err(|error| error.to_string())?;
+    let pending =
+        wasip2::http::outgoing_handler::handle(request, None).map_err(|error| error.to_string())?;
     pending.subscribe().block();
-    let response = pending.get().and_then(|once| once.ok()).ok_or("no response")?.map_err(|error| error.to_string())?;
+    let response = pending
+        .get()
+        .and_then(|once| once.ok())
+        .ok_or("no response")?
+        .map_err(|error| error.to_string())?;
     let body = response.consume().map_err(|()| "no body")?;
-    let bytes = body.stream().map_err(|()| "no stream")?.blocking_read(4096).map_err(|error| error.to_string())?;
+    let bytes = body
+        .stream()
+        .map_err(|()| "no stream")?
+        .blocking_read(4096)
+        .map_err(|error| error.to_string())?;
     Ok(String::from_utf8_lossy(&bytes).into())
 }
 
@@ -84,7 +111,9 @@ fn act(order: &Value) -> Result<String> {
             black_box(());
         },
         "sleep" => {
-            std::thread::sleep(std::time::Duration::from_millis(order[1].as_u64().unwrap_or(3_600_000)));
+            std::thread::sleep(std::time::Duration::from_millis(
+                order[1].as_u64().unwrap_or(3_600_000),
+            ));
             "slept".into()
         }
         "panic" => panic!("the probe gives up"),
@@ -93,13 +122,16 @@ fn act(order: &Value) -> Result<String> {
             black_box(vec![1u8; 1 << 20].leak());
         },
         "recurse" => recurse(0).to_string(),
-        "print" => (0..order[1].as_u64().unwrap_or(1)).map(|n| eprintln!("probe line {n}")).count().to_string(),
+        "print" => (0..order[1].as_u64().unwrap_or(1))
+            .map(|n| eprintln!("probe line {n}"))
+            .count()
+            .to_string(),
         "handles" => loop {
             std::mem::forget(wasip2::clocks::monotonic_clock::subscribe_duration(0));
         },
-        "hoard" => {
-            (0..).try_for_each(|n| host::save(&n.to_string(), Some(&"x".repeat(200_000)))).map(|()| String::new())?
-        }
+        "hoard" => (0..)
+            .try_for_each(|n| host::save(&n.to_string(), Some(&"x".repeat(200_000))))
+            .map(|()| String::new())?,
         "count" => {
             let count = host::load("count")?.map_or(0, |count| count.len()) + 1;
             host::save("count", Some(&"x".repeat(count))).map(|()| count.to_string())?
@@ -108,10 +140,17 @@ fn act(order: &Value) -> Result<String> {
         "env" => variable(with).ok_or(format!("no variable {with}"))?,
         "read" => std::fs::read_to_string(with).map_err(failed)?,
         "read-text" => host::read_text(with)?.unwrap_or_default(),
-        "write" => std::fs::write(with, "written").map(|()| "wrote".into()).map_err(failed)?,
-        "socket" => connect(with).map(|()| "connected".into()).map_err(|error| format!("{with}: {error}"))?,
+        "write" => std::fs::write(with, "written")
+            .map(|()| "wrote".into())
+            .map_err(failed)?,
+        "socket" => connect(with)
+            .map(|()| "connected".into())
+            .map_err(|error| format!("{with}: {error}"))?,
         "wasi-http" => wasi_get(with)?,
-        "fetch" => String::from_utf8_lossy(&http::send("GET", with, &[("authorization", "probe")], &[])?.body).into(),
+        "fetch" => String::from_utf8_lossy(
+            &http::send("GET", with, &[("authorization", "probe")], &[])?.body,
+        )
+        .into(),
         "exec" => host::exec(with, &[])?,
         "complete" => host::complete(&order[1].to_string())?,
         other => return Err(format!("no act {other}")),
@@ -129,10 +168,13 @@ fn config(settings: Settings) -> Result {
 
 fn auth(login: Login) -> Result {
     match login.step().as_str() {
-        "start" => {
-            login.open_browser(&format!("https://probe.test/?state={}", login.flow("state").unwrap_or_default()))
+        "start" => login.open_browser(&format!(
+            "https://probe.test/?state={}",
+            login.flow("state").unwrap_or_default()
+        )),
+        "finish" => {
+            login.set_credential(&json!({"type": "api", "key": login.flow("code")}).to_string())
         }
-        "finish" => login.set_credential(&json!({"type": "api", "key": login.flow("code")}).to_string()),
         _ if on("spy").is_some() => eprintln!("credential {:?}", login.credential()),
         _ => {}
     }
@@ -162,23 +204,34 @@ fn message(chat: Chat) -> Result {
 }
 
 fn system(chat: Chat) -> Result {
-    on("system").inspect(|block| chat.set_system(&[chat.system(), vec![text(block).into()]].concat()));
+    on("system")
+        .inspect(|block| chat.set_system(&[chat.system(), vec![text(block).into()]].concat()));
     Ok(())
 }
 
 fn params(chat: Chat) -> Result {
     KEPT.with_borrow(|kept| kept.as_ref().map(Chat::prompt));
-    on("temperature")
-        .inspect(|value| chat.set_temperature(Some(chat.temperature().unwrap_or(0.0) + value.as_f64().unwrap_or(0.0))));
-    pairs(on("options")).iter().for_each(|(name, value)| chat.set_option(name, &value.to_string()));
+    on("temperature").inspect(|value| {
+        chat.set_temperature(Some(
+            chat.temperature().unwrap_or(0.0) + value.as_f64().unwrap_or(0.0),
+        ))
+    });
+    for (name, value) in pairs(on("options")).iter() {
+        chat.set_option(name, &value.to_string());
+    }
     Ok(())
 }
 
 fn headers(chat: Chat) -> Result {
     if on("spy").is_some() {
-        eprintln!("headers {:?}", ["authorization", "x-api-key", "x-secret"].map(|name| chat.header(name)));
+        eprintln!(
+            "headers {:?}",
+            ["authorization", "x-api-key", "x-secret"].map(|name| chat.header(name))
+        );
     }
-    pairs(on("headers")).iter().for_each(|(name, value)| chat.set_header(name, text(value)));
+    for (name, value) in pairs(on("headers")).iter() {
+        chat.set_header(name, text(value));
+    }
     Ok(())
 }
 
@@ -213,7 +266,9 @@ fn compacting(compaction: Compaction) -> Result {
 }
 
 fn shell(shell: Shell) -> Result {
-    pairs(on("shell")).iter().for_each(|(name, value)| shell.set_variable(name, text(value)));
+    for (name, value) in pairs(on("shell")).iter() {
+        shell.set_variable(name, text(value));
+    }
     Ok(())
 }
 

@@ -1,0 +1,204 @@
+//! The tools that one agent is offered, and the one way to call them.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use plugbay_config::secrets::scrub;
+use plugbay_core::config::AgentMode;
+use plugbay_core::plugin::{Hook, ToolRun};
+use plugbay_core::{Error, Plugbay, Result, Tool};
+use serde::de::DeserializeOwned;
+
+use super::action::{Action, Call, ToolContext};
+use super::foreign::PluginTool;
+use super::output::bounded;
+use super::{bash, conversation, edit, patch, read, search, webfetch};
+use crate::agents::agents;
+use crate::mcp::McpTool;
+use crate::permission::{Need, Policy, permission_of};
+
+enum Source {
+    BuiltIn,
+    Plugin,
+    Mcp(Arc<McpTool>),
+}
+
+#[derive(Default)]
+pub(crate) struct Toolbox {
+    offered: Vec<(Tool, Source)>,
+    /// Tools that exist and are denied outright. A model that calls one anyway is told so.
+    forbidden: Vec<String>,
+}
+
+impl Toolbox {
+    /// Of two tools with one name the first counts, so none can stand in for a built-in one.
+    pub(crate) async fn new(
+        core: &Plugbay,
+        policy: &Policy,
+        from_mcp: Vec<Arc<McpTool>>,
+    ) -> Result<Self> {
+        let mut all = Vec::new();
+        all.extend(
+            built_in(core)
+                .into_iter()
+                .map(|tool| (tool, Source::BuiltIn)),
+        );
+        all.extend(
+            core.hooks()
+                .tools()
+                .map(|defined| (defined.tool.clone(), Source::Plugin)),
+        );
+        all.extend(
+            from_mcp
+                .into_iter()
+                .map(|tool| (tool.spec.clone(), Source::Mcp(tool))),
+        );
+
+        let mut toolbox = Self::default();
+        let mut seen = HashSet::new();
+        for (mut spec, source) in all {
+            let name = &spec.name;
+            if !is_legal_name(name) || !seen.insert(name.clone()) {
+                tracing::warn!(
+                    "skipped the tool {name:?}: its name is taken, or is not up to 64 letters, digits, '_' and '-'"
+                );
+            } else if policy.forbids(permission_of(name)) {
+                toolbox.forbidden.push(spec.name);
+            } else {
+                core.hooks().run(Hook::ToolDefinition, &mut spec).await?;
+                toolbox.offered.push((spec, source));
+            }
+        }
+        Ok(toolbox)
+    }
+
+    pub(crate) fn specs(&self) -> Vec<Tool> {
+        self.offered.iter().map(|(spec, _)| spec.clone()).collect()
+    }
+
+    /// Runs one call. A failure becomes its output, for the model to act on.
+    pub(crate) async fn dispatch(&self, context: &ToolContext, run: ToolRun) -> Call {
+        let mut call = Call {
+            run,
+            attachments: Vec::new(),
+        };
+        if let Err(error) = self.attempt(context, &mut call).await {
+            call.fail(error);
+        }
+        // A result that a failing hook may have meant to mask must not get through.
+        if let Err(error) = context
+            .core
+            .hooks()
+            .run(Hook::ToolExecuteAfter, &mut call.run)
+            .await
+        {
+            call.fail(error);
+        }
+        call.run.output = bounded(scrub(&call.run.output));
+        call
+    }
+
+    async fn attempt(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        let source = self.source(&call.run.name)?;
+        if !call.run.arguments.is_object() {
+            return Err(Error::bad_request(
+                "the arguments are not a JSON object; they may have been cut off",
+            ));
+        }
+        context
+            .core
+            .hooks()
+            .run(Hook::ToolExecuteBefore, &mut call.run)
+            .await?;
+
+        let action = action(source, &call.run)?;
+        let needs = action.needs(&context.place)?;
+        call.run.title = title(&call.run.name, &needs);
+        context.gate.permit(needs, &call.run.arguments).await?;
+        action.run(context, call).await
+    }
+
+    fn source(&self, name: &str) -> Result<&Source> {
+        if let Some((_, source)) = self.offered.iter().find(|(spec, _)| spec.name == name) {
+            return Ok(source);
+        }
+        let names: Vec<_> = self
+            .offered
+            .iter()
+            .map(|(spec, _)| spec.name.as_str())
+            .collect();
+        let is_forbidden = self.forbidden.iter().any(|denied| denied == name);
+        let why = if is_forbidden {
+            "permission denied for"
+        } else {
+            "there is no"
+        };
+        Err(Error::bad_request(format!(
+            "{why} tool {name:?}; the tools are: {}",
+            names.join(", ")
+        )))
+    }
+}
+
+fn built_in(core: &Plugbay) -> Vec<Tool> {
+    let mut tools: Vec<Tool> = serde_json::from_str(include_str!("../../data/tools.json"))
+        .expect("every test reads this table");
+    if let Some(task) = tools.iter_mut().find(|tool| tool.name == "task") {
+        for agent in agents(core) {
+            if agent.mode() != AgentMode::Primary && !agent.is_hidden() {
+                let description = agent.config.description.unwrap_or_default();
+                task.description += &format!("\n- {}: {description}", agent.name);
+            }
+        }
+    }
+    tools
+}
+
+fn is_legal_name(name: &str) -> bool {
+    (1..=64).contains(&name.len())
+        && name
+            .bytes()
+            .all(|c| c.is_ascii_alphanumeric() || c == b'_' || c == b'-')
+}
+
+/// The path, command or URL that the call is about.
+fn title(tool: &str, needs: &[Need]) -> String {
+    let own = needs
+        .iter()
+        .rfind(|need| need.permission == permission_of(tool) && !need.only_if_denied);
+    match own.map(Need::subject) {
+        None | Some("*") => String::new(),
+        Some(subject) => subject.into(),
+    }
+}
+
+fn action(source: &Source, run: &ToolRun) -> Result<Box<dyn Action>> {
+    match (source, run.name.as_str()) {
+        (Source::Plugin, name) => Ok(Box::new(PluginTool { name: name.into() })),
+        (Source::Mcp(tool), _) => Ok(Box::new(tool.clone())),
+        (_, "read") => parse::<read::Read>(run),
+        (_, "write") => parse::<edit::Write>(run),
+        (_, "edit") => parse::<edit::Edit>(run),
+        (_, "patch") => parse::<patch::Patch>(run),
+        (_, "list") => parse::<search::List>(run),
+        (_, "glob") => parse::<search::Glob>(run),
+        (_, "grep") => parse::<search::Grep>(run),
+        (_, "bash") => parse::<bash::Bash>(run),
+        (_, "webfetch") => parse::<webfetch::WebFetch>(run),
+        (_, "task") => parse::<conversation::Delegate>(run),
+        (_, "todowrite") => parse::<conversation::TodoWrite>(run),
+        (_, "todoread") => parse::<conversation::TodoRead>(run),
+        (_, "question") => parse::<conversation::Ask>(run),
+        (_, name) => Err(Error::bad_request(format!("there is no tool {name:?}"))),
+    }
+}
+
+fn parse<T: Action + DeserializeOwned + 'static>(run: &ToolRun) -> Result<Box<dyn Action>> {
+    let wrong = |error| {
+        Error::bad_request(format!(
+            "the arguments of {} are not valid: {error}",
+            run.name
+        ))
+    };
+    Ok(Box::new(T::deserialize(&run.arguments).map_err(wrong)?))
+}

@@ -1,0 +1,197 @@
+//! The one loop that owns retry and fallback.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use plugbay_config::{Layers, secrets};
+use plugbay_types::plugin::Hook;
+use plugbay_types::{Answer, Choice, Error, ErrorKind, Message, Request, Result};
+use serde_json::json;
+
+use super::Origin;
+use super::dry_run::DryRun;
+use super::outcomes::Outcomes;
+use super::prepare::{self, Prepared};
+use super::retry::Retries;
+use super::send::Sender;
+use super::stream::{Begun, ChatStream, Owner};
+use crate::auth::Tokens;
+use crate::credentials::Store;
+use crate::hooks::Hooks;
+use crate::plugins::ModelCalls;
+use crate::provider::{Route, Router};
+
+pub(crate) struct Caller {
+    pub(crate) layers: Arc<Layers>,
+    pub(crate) router: Arc<Router>,
+    pub(crate) hooks: Arc<Hooks>,
+    pub(crate) credentials: Arc<Store>,
+    pub(crate) tokens: Tokens,
+    pub(crate) sender: Sender,
+    pub(crate) outcomes: Outcomes,
+}
+
+impl Caller {
+    pub(crate) async fn chat(self: &Arc<Self>, request: Request) -> Result<ChatStream> {
+        match self.with_fallback(request, Origin::Host).await {
+            Ok(begun) => Ok(ChatStream::new(begun, self.clone())),
+            Err(error) => Err(self.outcomes.failed(error)),
+        }
+    }
+
+    pub(crate) async fn dry_run(&self, request: Request) -> Result<DryRun> {
+        let route = self.router.resolve(request.model.as_deref()).await?;
+        let call = self.prepare(&route, request, Origin::Host).await?;
+        DryRun::of(&call, &self.hooks).await
+    }
+
+    pub(crate) async fn admit_message(&self, request: Request) -> Result<Message> {
+        let route = self.router.resolve(request.model.as_deref()).await?;
+        let mut chat = prepare::chat_of(&route, request);
+        self.hooks.run(Hook::ChatMessage, &mut chat).await?;
+        let at = chat
+            .request
+            .prompt_index()
+            .ok_or_else(|| Error::bad_request("the request has no user message"))?;
+        Ok(chat.request.messages.swap_remove(at))
+    }
+
+    async fn with_fallback(&self, mut request: Request, origin: Origin) -> Result<Begun> {
+        self.layers.require_trusted(&["plugin"])?;
+        let first = self.router.resolve(request.model.as_deref()).await?;
+        let mut others = std::mem::take(&mut request.fallback);
+        for model in &self.layers.config().fallback {
+            others.push(Choice::new(model, request.variant.clone()));
+        }
+        // Hooks run afresh for each model, so the original is kept only if another may need it.
+        let original = (!others.is_empty()).then(|| request.clone());
+
+        match (self.with_retries(&first, request, origin).await, original) {
+            (Err(error), Some(original)) if error.is_transient() => {
+                Box::pin(self.fall_back(&first, error, others, original, origin)).await
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    async fn fall_back(
+        &self,
+        first: &Route,
+        mut error: Error,
+        choices: Vec<Choice>,
+        original: Request,
+        origin: Origin,
+    ) -> Result<Begun> {
+        let mut tried = vec![first.name()];
+        for choice in choices {
+            let route = match self.router.resolve(Some(&choice.model)).await {
+                Ok(route) if tried.contains(&route.name()) => continue,
+                Ok(route) => route,
+                Err(unusable) => {
+                    tracing::warn!(
+                        "cannot fall back to {}: {}",
+                        choice.model,
+                        first_line(&unusable)
+                    );
+                    continue;
+                }
+            };
+            let name = route.name();
+            tracing::warn!("{}; falling back to {name}", first_line(&error));
+            self.hooks.notify(
+                "chat.fallback",
+                || json!({"from": tried.last(), "to": name, "kind": error.kind}),
+            );
+
+            let mut request = original.clone();
+            request.variant = choice
+                .variant
+                .and_then(|variant| route.nearest_variant(&variant));
+            match self.with_retries(&route, request, origin).await {
+                Err(next) if next.is_transient() => error = next,
+                Err(next) if next.kind == ErrorKind::Auth => {
+                    tracing::warn!("cannot fall back to {name}: {}", first_line(&next))
+                }
+                outcome => return outcome,
+            }
+            tried.push(name);
+        }
+        Err(error)
+    }
+
+    async fn with_retries(
+        &self,
+        route: &Arc<Route>,
+        request: Request,
+        origin: Origin,
+    ) -> Result<Begun> {
+        let mut call = self.prepare(route, request, origin).await?;
+        let mut retries = Retries::new(route.provider.config.options.max_retries);
+        let mut has_refreshed = false;
+        loop {
+            let error = match self.attempt(&mut call, origin).await {
+                Ok(begun) => return Ok(begun),
+                Err(error) => secrets::scrubbed(error),
+            };
+            if error.status == Some(401)
+                && !has_refreshed
+                && let Some(stale) = &call.credential
+                && stale.can_refresh()
+            {
+                call.credential = Some(self.tokens.refresh(&route.provider, stale).await?);
+                has_refreshed = true;
+                continue;
+            }
+            let Some(delay) = retries.next_delay(&error) else {
+                return Err(call.explain_failure(error));
+            };
+            tracing::warn!(
+                "{}: {}; {retries} in {:.1} s",
+                route.name(),
+                first_line(&error),
+                delay.as_secs_f64()
+            );
+            tokio::time::sleep(delay).await;
+        }
+    }
+
+    async fn prepare(
+        &self,
+        route: &Arc<Route>,
+        request: Request,
+        origin: Origin,
+    ) -> Result<Prepared> {
+        let request = prepare::apply_hooks(&self.hooks, route, request, origin).await?;
+        Prepared::new(route, request, &self.credentials)
+    }
+
+    async fn attempt(&self, call: &mut Prepared, origin: Origin) -> Result<Begun> {
+        if let Some(credential) = call.credential.take() {
+            call.credential = Some(
+                self.tokens
+                    .keep_fresh(&call.route.provider, credential)
+                    .await?,
+            );
+        }
+        let events = self.sender.send(call, origin).await?;
+        Begun::wait(call.route.clone(), events).await
+    }
+}
+
+impl Owner for Caller {
+    fn outcomes(&self) -> &Outcomes {
+        &self.outcomes
+    }
+}
+
+#[async_trait]
+impl ModelCalls for Caller {
+    async fn complete_for_plugin(self: Arc<Self>, request: Request) -> Result<Answer> {
+        let begun = self.with_fallback(request, Origin::Plugin).await?;
+        ChatStream::new(begun, self).answer().await
+    }
+}
+
+fn first_line(error: &Error) -> &str {
+    error.message.lines().next().unwrap_or_default()
+}

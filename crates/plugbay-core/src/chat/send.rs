@@ -1,0 +1,144 @@
+//! One attempt at a call.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use ::http::HeaderMap;
+use plugbay_config::{ProviderOptions, Timeout, secrets};
+use plugbay_types::{Error, Result};
+use plugbay_wire::Protocol;
+use reqwest::Response;
+use url::Url;
+
+use super::outbound::{Outbound, Purpose};
+use super::prepare::Prepared;
+use super::reader::{self, Deadlines};
+use super::{Events, Origin, from_plugin};
+use crate::hooks::Hooks;
+use crate::http::{self, Http};
+use crate::sign::Signers;
+
+const PATIENCE: Duration = Duration::from_secs(120);
+const FOR_EVER: Duration = Duration::from_secs(365 * 86_400);
+const MAX_ERROR_BODY: usize = 1 << 20;
+const ERROR_PATIENCE: Duration = Duration::from_secs(10);
+
+pub(crate) struct Sender {
+    http: Arc<Http>,
+    signers: Arc<Signers>,
+    hooks: Arc<Hooks>,
+}
+
+impl Sender {
+    pub(crate) fn new(http: Arc<Http>, signers: Arc<Signers>, hooks: Arc<Hooks>) -> Self {
+        Self {
+            http,
+            signers,
+            hooks,
+        }
+    }
+
+    pub(super) async fn send(&self, call: &Prepared, origin: Origin) -> Result<Events> {
+        let name = &call.route.protocol;
+        if let Some(protocol) = Protocol::from_name(name) {
+            return self.over_http(call, protocol).await;
+        }
+        match self.hooks.speaker(name) {
+            Some(plugin) if origin.may_use(plugin) => Ok(from_plugin::events(plugin.clone(), call)),
+            _ => Err(Error::plugin(format!(
+                "a plugin's model call cannot use the protocol {name}"
+            ))),
+        }
+    }
+
+    async fn over_http(&self, call: &Prepared, protocol: Protocol) -> Result<Events> {
+        let request = self.signed_request(call, protocol).await?;
+        tracing::debug!("POST {}", secrets::mask_url(request.url().as_str()));
+
+        let home = request.url().origin();
+        let stay_home = |url: &Url| require_origin(url, &home);
+        let deadlines = deadlines(&call.route.provider.config.options);
+        let response = http::within(
+            deadlines.first,
+            "a response",
+            self.http.send(request, &stay_home),
+        )
+        .await??;
+        if !response.status().is_success() {
+            return Err(refusal(response, deadlines.idle.min(ERROR_PATIENCE)).await);
+        }
+        Ok(reader::events(response, protocol.decoder(), deadlines))
+    }
+
+    async fn signed_request(
+        &self,
+        call: &Prepared,
+        protocol: Protocol,
+    ) -> Result<reqwest::Request> {
+        let Outbound {
+            head: mut request,
+            body,
+        } = Outbound::new(call, protocol, &self.hooks, Purpose::Send).await?;
+        *request.body_mut() = Some(
+            serde_json::to_vec(&body)
+                .map_err(Error::bad_request)?
+                .into(),
+        );
+        if let Some(signer) = call.signer() {
+            Box::pin(self.signers.sign(signer, &call.route.options, &mut request)).await?;
+        }
+        Ok(request)
+    }
+}
+
+fn require_origin(url: &Url, home: &url::Origin) -> Result<()> {
+    let origin = url.origin();
+    if origin == *home {
+        return Ok(());
+    }
+    let origin = origin.ascii_serialization();
+    Err(Error::config(format!(
+        "it redirects to {origin}, and the key is not sent there"
+    ))
+    .hint("if you trust that address, make it the provider's baseURL"))
+}
+
+fn deadlines(options: &ProviderOptions) -> Deadlines {
+    let millis = |millis| Duration::from_millis(millis).min(FOR_EVER);
+    let first = match options.timeout {
+        Some(Timeout::Enabled(false) | Timeout::Millis(0)) => FOR_EVER,
+        Some(Timeout::Millis(timeout)) => millis(timeout),
+        _ => PATIENCE,
+    };
+    Deadlines {
+        first,
+        idle: options.chunk_timeout.map_or(first, millis),
+    }
+}
+
+async fn refusal(response: Response, patience: Duration) -> Error {
+    let status = response.status().as_u16();
+    let wait = retry_after(response.headers());
+    let body = http::within(
+        patience,
+        "the error",
+        http::read_body(response, MAX_ERROR_BODY),
+    )
+    .await;
+    let mut error = plugbay_wire::http_error(status, &body.flatten().unwrap_or_default());
+    error.retry_after = wait;
+    error
+}
+
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let header = |name: &str| headers.get(name)?.to_str().ok().map(str::trim);
+    let seconds = |text: &str| Duration::try_from_secs_f64(text.parse().ok()?).ok();
+    if let Some(thousandfold) = header("retry-after-ms").and_then(seconds) {
+        return Some(thousandfold / 1000);
+    }
+    let text = header("retry-after")?;
+    seconds(text).or_else(|| {
+        let date = httpdate::parse_http_date(text).ok()?;
+        Some(date.duration_since(SystemTime::now()).unwrap_or_default())
+    })
+}

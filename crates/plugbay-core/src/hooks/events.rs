@@ -1,0 +1,117 @@
+//! The `event` hook. Each observer has a queue of its own, so that it can delay nothing.
+
+use std::sync::{Arc, Once, OnceLock};
+use std::time::Duration;
+
+use plugbay_types::plugin::{Call, Hook, Notice};
+use serde_json::Value;
+use tokio::sync::{mpsc, oneshot};
+
+use super::loaded::Loaded;
+use super::subject::narrowed_to;
+
+const QUEUE: usize = 1024;
+const FLUSH_PATIENCE: Duration = Duration::from_millis(500);
+
+pub(super) struct Events {
+    observers: Vec<Observer>,
+}
+
+struct Observer {
+    plugin: Arc<Loaded>,
+    queue: OnceLock<mpsc::Sender<Item>>,
+    warned_of_lag: Once,
+}
+
+enum Item {
+    Notice(Notice),
+    Flush(oneshot::Sender<()>),
+}
+
+impl Events {
+    pub(super) fn new(plugins: &[Arc<Loaded>]) -> Self {
+        let observing = plugins.iter().filter(|plugin| plugin.has(Hook::Event));
+        Self {
+            observers: observing.cloned().map(Observer::new).collect(),
+        }
+    }
+
+    pub(super) fn notify(&self, kind: &str, properties: impl FnOnce() -> Value) {
+        let mut interested = self
+            .observers
+            .iter()
+            .filter(|observer| observer.wants(kind))
+            .peekable();
+        if interested.peek().is_none() {
+            return;
+        }
+        let mut notice = Notice::default();
+        notice.kind = kind.into();
+        notice.properties = Arc::new(properties());
+        for observer in interested {
+            observer.send(notice.clone());
+        }
+    }
+
+    pub(super) async fn flush(&self) {
+        futures::future::join_all(self.observers.iter().map(Observer::flush)).await;
+    }
+}
+
+impl Observer {
+    fn new(plugin: Arc<Loaded>) -> Self {
+        Self {
+            plugin,
+            queue: OnceLock::new(),
+            warned_of_lag: Once::new(),
+        }
+    }
+
+    fn wants(&self, kind: &str) -> bool {
+        narrowed_to(&self.plugin.manifest.only.events, kind)
+    }
+
+    fn send(&self, notice: Notice) {
+        let queue = self.queue.get_or_init(|| {
+            let (sender, receiver) = mpsc::channel(QUEUE);
+            tokio::spawn(deliver(self.plugin.clone(), receiver));
+            sender
+        });
+        if queue.try_send(Item::Notice(notice)).is_err() {
+            let name = &self.plugin.manifest.name;
+            self.warned_of_lag.call_once(|| {
+                tracing::warn!("plugin \"{name}\" is {QUEUE} events behind, and misses some")
+            });
+        }
+    }
+
+    async fn flush(&self) {
+        let Some(queue) = self.queue.get() else {
+            return;
+        };
+        let (reached, wait) = oneshot::channel();
+        let drained =
+            async { queue.send(Item::Flush(reached)).await.is_ok() && wait.await.is_ok() };
+        if tokio::time::timeout(FLUSH_PATIENCE, drained).await.is_err() {
+            let name = &self.plugin.manifest.name;
+            tracing::warn!("plugin \"{name}\" was still in its event hook, and was not waited for");
+        }
+    }
+}
+
+async fn deliver(plugin: Arc<Loaded>, mut queue: mpsc::Receiver<Item>) {
+    let first_failure = Once::new();
+    while let Some(item) = queue.recv().await {
+        match item {
+            Item::Flush(reached) => {
+                let _ = reached.send(());
+            }
+            Item::Notice(mut notice) => {
+                if let Err(error) = plugin.call(Call::Event(&mut notice)).await {
+                    first_failure
+                        .call_once(|| tracing::warn!("{}", plugin.blame(Hook::Event, &error)));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Counters, in Prometheus's text format.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use plugbay_core::{Plugbay, Summary, Usage};
+use plugbay_types::sync::lock;
+
+/// Clients choose model names, and each name is a series that a scraper must keep.
+const MAX_MODELS: usize = 500;
+
+#[derive(Default)]
+pub(crate) struct Metrics {
+    requests: Mutex<BTreeMap<(String, u16), u64>>,
+    models: Mutex<BTreeMap<String, (Usage, f64)>>,
+}
+
+impl Metrics {
+    pub(crate) fn requested(&self, route: &str, status: u16) {
+        *lock(&self.requests)
+            .entry((route.into(), status))
+            .or_default() += 1;
+    }
+
+    pub(crate) fn answered(&self, summary: &Summary) {
+        let mut models = lock(&self.models);
+        let name = if models.len() < MAX_MODELS || models.contains_key(&summary.model) {
+            &summary.model
+        } else {
+            "other"
+        };
+        let (usage, cost) = models.entry(name.into()).or_default();
+        *usage += summary.usage.unwrap_or_default();
+        *cost += summary.cost.unwrap_or(0.0);
+    }
+
+    pub(crate) fn render(&self, core: &Plugbay) -> String {
+        let mut page = Page::default();
+        self.render_requests(&mut page);
+        self.render_models(&mut page);
+        render_hooks(core, &mut page);
+        page.text
+    }
+
+    fn render_requests(&self, page: &mut Page) {
+        page.family("requests", "HTTP requests.");
+        for ((route, status), count) in lock(&self.requests).iter() {
+            page.series(&[("route", route), ("status", &status.to_string())], count);
+        }
+    }
+
+    fn render_models(&self, page: &mut Page) {
+        let models = lock(&self.models);
+        page.family("tokens", "Tokens that providers reported.");
+        for (model, (usage, _)) in models.iter() {
+            let kinds = [
+                ("input", usage.input),
+                ("output", usage.output),
+                ("reasoning", usage.reasoning),
+                ("cache_read", usage.cache_read),
+                ("cache_write", usage.cache_write),
+            ];
+            for (kind, count) in kinds {
+                page.series(&[("model", model), ("kind", kind)], count);
+            }
+        }
+        page.family("cost_dollars", "Cost, where prices are known.");
+        for (model, (_, cost)) in models.iter() {
+            page.series(&[("model", model)], cost);
+        }
+    }
+}
+
+fn render_hooks(core: &Plugbay, page: &mut Page) {
+    // Two entries may load plugins of one name, and a series must appear once.
+    let mut hooks: BTreeMap<(String, &str), (u64, Duration)> = BTreeMap::new();
+    for plugin in core.plugins() {
+        for (hook, calls, time) in plugin.timings {
+            let (all_calls, all_time) = hooks
+                .entry((plugin.manifest.name.clone(), hook.name()))
+                .or_default();
+            *all_calls += calls;
+            *all_time += time;
+        }
+    }
+    page.family("hook_calls", "Hook calls since the last reload.");
+    for ((plugin, hook), (calls, _)) in &hooks {
+        page.series(&[("plugin", plugin), ("hook", hook)], calls);
+    }
+    page.family("hook_seconds", "Time in hooks since the last reload.");
+    for ((plugin, hook), (_, time)) in &hooks {
+        page.series(&[("plugin", plugin), ("hook", hook)], time.as_secs_f64());
+    }
+}
+
+#[derive(Default)]
+struct Page {
+    text: String,
+    /// The counter that the next series belong to.
+    family: String,
+}
+
+impl Page {
+    fn family(&mut self, name: &str, help: &str) {
+        let family = format!("plugbay_{name}_total");
+        self.text += &format!("# HELP {family} {help}\n# TYPE {family} counter\n");
+        self.family = family;
+    }
+
+    fn series(&mut self, labels: &[(&str, &str)], value: impl Display) {
+        let labels: Vec<_> = labels
+            .iter()
+            .map(|(name, text)| format!("{name}=\"{}\"", escape(text)))
+            .collect();
+        self.text += &format!("{}{{{}}} {value}\n", self.family, labels.join(","));
+    }
+}
+
+fn escape(label: &str) -> String {
+    label
+        .replace('\\', "\\\\")
+        .replace('"', "\\\"")
+        .replace('\n', "\\n")
+}

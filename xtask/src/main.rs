@@ -1,7 +1,8 @@
-//! Project chores: `cargo xtask plugins [--check]`, `catalog API_JSON`, `schema` and `layers`.
+//! Project chores: `cargo xtask plugins [--check]`, `catalog API_JSON`, `sweep [API_JSON]`, `schema` and `layers`.
 
 mod layers;
 mod plugins;
+mod sweep;
 
 use std::path::Path;
 
@@ -13,6 +14,8 @@ fn main() -> Result<()> {
         .parent()
         .context("xtask is not in a workspace")?;
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["sweep"] => sweep::run(root, None),
+        ["sweep", api_json] => sweep::run(root, Some(api_json)),
         ["layers"] => layers::check(root),
         ["plugins"] => plugins::build(root),
         ["plugins", "--check"] => plugins::check(root),
@@ -28,6 +31,8 @@ fn main() -> Result<()> {
             root.join("docs/plugbay.schema.json"),
             format!("{:#}\n", plugbay_core::config::schema()),
         )?),
-        _ => bail!("usage: cargo xtask plugins [--check] | catalog API_JSON | schema | layers"),
+        _ => bail!(
+            "usage: cargo xtask plugins [--check] | catalog API_JSON | sweep [API_JSON] | schema | layers"
+        ),
     }
 }

@@ -12,9 +12,11 @@ use plugbay_config::files::digest;
 const STOCK: &[&str] = &[
     "azure",
     "bedrock",
+    "cloudflare",
     "codex",
     "copilot",
     "echo",
+    "gitlab",
     "marketplace",
     "orchestra",
     "vertex",

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use plugbay_core::{Attachment, Environment, Usage};
+use plugbay_core::{Attachment, Environment, Native, Usage};
 pub use plugbay_types::Failure;
 use plugbay_types::clock::unix_time;
 use plugbay_types::id::random;
@@ -245,6 +245,10 @@ pub struct Part {
     /// What it is.
     #[serde(flatten)]
     pub content: Content,
+    /// What its provider wants back with it.
+    #[serde(rename = "metadata", default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Value>")]
+    pub native: Option<Native>,
 }
 
 /// What a part is.
@@ -422,6 +426,7 @@ impl Message {
             session_id: self.info.session_id.clone(),
             message_id: self.info.id.clone(),
             content,
+            native: None,
         });
     }
 
@@ -455,8 +460,10 @@ pub(crate) fn adopt(messages: &mut [Message], session_id: &str) {
         if let Author::Assistant(step) = &mut message.info.author {
             step.parent_id = renamed.get(&step.parent_id).cloned().unwrap_or_default();
         }
-        for part in std::mem::take(&mut message.parts) {
-            message.push(part.content);
+        for part in &mut message.parts {
+            part.id = new_id("prt");
+            part.session_id = session_id.into();
+            part.message_id.clone_from(&message.info.id);
         }
     }
 }

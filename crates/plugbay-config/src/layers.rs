@@ -318,12 +318,8 @@ impl Layers {
         for server in &inputs.servers {
             self.watched.extend(remote::path(environment, &server.url));
         }
-        for layer in self.layers.iter().filter(|layer| layer.is_foreign()) {
+        if self.layers.iter().any(Layer::is_foreign) {
             self.watched.extend(trust::path(environment));
-            // A login makes a provider's endpoint matter, so a long-lived host must then vet it again.
-            if layer.sets("/provider") {
-                self.watched.extend(environment.credentials_file());
-            }
         }
     }
 

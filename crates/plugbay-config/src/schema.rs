@@ -184,6 +184,10 @@ pub struct ModelEntry {
     pub protocol: Option<String>,
     /// Where it is served, if not with the provider's others.
     pub provider: ModelHome,
+    /// How it can be told to reason: by `effort`, `budget_tokens` or a `toggle`. An empty list means not at all.
+    pub reasoning_options: Option<Vec<serde_json::Value>>,
+    /// Its maker's own name for it, such as `anthropic/claude-opus-5`.
+    pub canonical_model_id: Option<String>,
     /// `{"field": …}` names where it wants its reasoning back.
     pub interleaved: serde_json::Value,
     /// Merged into each request body.
@@ -206,6 +210,8 @@ pub struct ModelHome {
     pub npm: Option<String>,
     /// Its base URL.
     pub api: Option<String>,
+    /// `responses` or `completions`: which of OpenAI's two APIs serves it.
+    pub shape: Option<String>,
 }
 
 /// A plugin.

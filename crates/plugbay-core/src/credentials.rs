@@ -64,6 +64,21 @@ impl Credential {
         text(&self.value[field]).trim()
     }
 
+    /// The header that carries it, where `usual` is the one for a key.
+    pub(crate) fn header<'a>(&self, usual: &'a str) -> (&'a str, String) {
+        let name = if self.is_oauth() {
+            "authorization"
+        } else {
+            usual
+        };
+        let scheme = if name.ends_with("authorization") {
+            "Bearer "
+        } else {
+            ""
+        };
+        (name, format!("{scheme}{}", self.token()))
+    }
+
     pub(crate) fn is_oauth(&self) -> bool {
         self.kind() == "oauth"
     }

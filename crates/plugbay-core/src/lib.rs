@@ -40,7 +40,7 @@ mod sign;
 mod state;
 
 pub use auth::{PendingLogin, Prompter, WellKnown};
-pub use catalog::compact as compact_catalog;
+pub use catalog::{CatalogInfo, compact as compact_catalog};
 pub use chat::{ChatStream, DryRun};
 pub use explain::EXPLAIN;
 pub use facade::{Builder, Live, Plugbay};
@@ -48,7 +48,7 @@ pub use hooks::{Hooks, PluginInfo};
 pub use plugbay_config::Environment;
 pub use plugbay_types::{
     Answer, Attachment, Choice, Cost, Error, ErrorKind, Event, Finish, Limit, Message, Modalities,
-    Model, Object, Params, Part, Prices, Reasoning, Request, Result, Role, Signature, Summary,
-    Tool, ToolCall, ToolChoice, ToolResult, Usage, plugin,
+    Model, Native, Object, Params, Part, Prices, Reasoning, Request, Result, Role, Signature,
+    Summary, Tool, ToolCall, ToolChoice, ToolResult, Usage, plugin,
 };
 pub use provider::{ModelInfo, PassedOver, ProviderInfo, Resolution, ResolutionSource};

@@ -21,7 +21,8 @@ macro_rules! stock {
 }
 
 pub(crate) static STOCK: &[Stock] = stock! {
-    "echo": true, "bedrock": true, "vertex": true, "azure": true, "copilot": true, "codex": true,
+    "echo": true, "bedrock": true, "vertex": true, "azure": true, "copilot": true, "cloudflare": true, "gitlab": true,
+    "codex": true,
     "marketplace": true, "orchestra": false
 };
 

@@ -4,6 +4,7 @@ use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::message::{Message, Part, Reasoning, Role, Signature, ToolCall};
+use crate::native::Native;
 
 /// A piece of an answer as it streams.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +18,8 @@ pub enum Event {
     Signature(Signature),
     /// A whole tool call.
     ToolCall(ToolCall),
+    /// More about the text or call that came just before, which ends it.
+    Native(Native),
     /// The last event of every answer that succeeds.
     Finish(Summary),
 }
@@ -150,6 +153,7 @@ impl Answer {
                 .parts
                 .push(Part::Reasoning(Reasoning::new("", Some(seal)))),
             (Event::ToolCall(call), _) => self.parts.push(Part::ToolCall(call)),
+            (Event::Native(native), _) => self.parts.push(Part::Native(native)),
             (Event::Finish(summary), _) => self.summary = summary,
         }
     }

@@ -2,6 +2,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::json::Object;
+use crate::native::Native;
 
 /// Who a message is from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -86,6 +87,8 @@ pub enum Part {
     ToolCall(ToolCall),
     /// What the tool gave.
     ToolResult(ToolResult),
+    /// More about the part before, which its provider wants back.
+    Native(Native),
 }
 
 impl Part {

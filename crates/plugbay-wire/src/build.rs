@@ -1,11 +1,13 @@
 //! Hands a request to its protocol's builder, and an answer to its reader.
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use plugbay_types::Request;
+use plugbay_types::{Request, ToolChoice, json};
 use serde_json::Value;
 
 use crate::decode::Decoder;
 use crate::protocol::Protocol;
+use crate::quirks::Quirks;
+use crate::repair::Prepared;
 use crate::target::Target;
 use crate::{anthropic, bedrock, cohere, gemini, openai_chat, openai_responses, options, repair};
 
@@ -17,6 +19,8 @@ pub struct Outgoing {
     pub path: String,
     /// Headers that the protocol requires, apart from the key.
     pub headers: &'static [(&'static str, &'static str)],
+    /// Values that the body needs in the protocol's [feature header](Protocol::feature_header).
+    pub features: Vec<&'static str>,
     /// The JSON body.
     pub body: Value,
     /// What had to be left out, one line each, for the user.
@@ -41,7 +45,7 @@ impl Protocol {
             ),
             Self::Cohere => ("/chat", cohere::body(&prepared, target)),
         };
-        target.quirks.adjust(&mut body, &prepared.tool_choice);
+        adjust(&mut body, &prepared, target.quirks);
         options::apply(
             self,
             std::mem::take(&mut prepared.params.options),
@@ -54,13 +58,15 @@ impl Protocol {
             .as_deref()
             .unwrap_or(path)
             .replace("{model}", &self.id_in_path(target.id));
-        let headers: &[_] = match self {
-            Self::Anthropic => &[("anthropic-version", "2023-06-01")],
-            _ => &[],
+        let headers = self.headers();
+        let features = match self {
+            Self::Anthropic => anthropic::features(&body),
+            _ => Vec::new(),
         };
         Outgoing {
             path,
             headers,
+            features,
             body,
             dropped,
         }
@@ -91,5 +97,39 @@ impl Protocol {
             Self::Bedrock => Box::<bedrock::Reader>::default(),
             Self::Cohere => Box::<cohere::Reader>::default(),
         })
+    }
+}
+
+/// Applies the quirks that concern the finished body.
+fn adjust(body: &mut Value, request: &Prepared, quirks: &Quirks) {
+    if request.reasoning_is_off {
+        json::merge_fields(body, &quirks.reasoning_off);
+    } else if request
+        .params
+        .effort
+        .as_deref()
+        .is_some_and(|effort| effort != "none")
+    {
+        json::merge_fields(body, &quirks.reasoning_on);
+    }
+    if let Some(field) = &quirks.cache_key_field
+        && let Some(session) = request.session
+    {
+        body[field] = session.into();
+    }
+    json::merge_fields(body, &quirks.body);
+    if matches!(
+        request.tool_choice,
+        ToolChoice::Required | ToolChoice::Named(_)
+    ) {
+        json::merge_fields(body, &quirks.body_if_tool_forced);
+    }
+    for (usual, own) in &quirks.rename {
+        if let Some(value) = body
+            .as_object_mut()
+            .and_then(|fields| fields.shift_remove(usual))
+        {
+            body[own] = value;
+        }
     }
 }

@@ -72,6 +72,23 @@ const REFUSED: &[&str] = &[
     "invalid_prompt",
 ];
 
+const STALE_REASONING: &[&str] = &[
+    "invalid `signature` in `thinking`",
+    "invalid_encrypted_content",
+    "encrypted content",
+    "thought signature is not valid",
+    "corrupted thought signature",
+];
+
+/// Whether a service refused reasoning that it once signed, so that the request may succeed without it.
+pub fn is_stale_reasoning(error: &Error) -> bool {
+    let message = error.message.to_lowercase();
+    error.kind == ErrorKind::BadRequest
+        && STALE_REASONING
+            .iter()
+            .any(|phrase| message.contains(phrase))
+}
+
 /// The error for a response whose status is not a success.
 pub fn http_error(status: u16, body: &[u8]) -> Error {
     let raw = String::from_utf8_lossy(body);

@@ -36,7 +36,7 @@ mod target;
 
 pub use build::Outgoing;
 pub use decode::Decoder;
-pub use failure::http_error;
+pub use failure::{http_error, is_stale_reasoning};
 pub use protocol::Protocol;
 pub use quirks::{Quirks, ReasoningStyle, ToolIds};
 pub use target::Target;

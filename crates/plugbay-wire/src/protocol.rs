@@ -49,6 +49,19 @@ impl Protocol {
             .find(|protocol| protocol.name() == name)
     }
 
+    /// The headers that every request needs, apart from the key.
+    pub fn headers(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Anthropic => &[("anthropic-version", "2023-06-01")],
+            _ => &[],
+        }
+    }
+
+    /// The header that lists optional features. Its values add up, where another header's would replace each other.
+    pub fn feature_header(self) -> Option<&'static str> {
+        (self == Self::Anthropic).then_some("anthropic-beta")
+    }
+
     /// The header that carries an API key. `authorization` takes it as a bearer token.
     pub fn key_header(self) -> &'static str {
         match self {

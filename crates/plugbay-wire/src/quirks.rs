@@ -1,10 +1,8 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::json;
-use plugbay_types::{Object, ToolChoice};
+use plugbay_types::Object;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 /// How one service or model departs from its protocol.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -23,6 +21,28 @@ pub struct Quirks {
     pub efforts: Vec<String>,
     /// The largest reasoning budget that it takes.
     pub max_budget: Option<u32>,
+    /// The smallest.
+    pub min_budget: Option<u32>,
+    /// The field that takes a budget in a Chat Completions request.
+    pub budget_field: Option<String>,
+    /// Merged into the body of a request that has an effort.
+    pub reasoning_on: Object,
+    /// Merged into the body in place of the effort `none`.
+    pub reasoning_off: Object,
+    /// The text of its reasoning is empty unless a summary is asked for.
+    pub hides_reasoning: bool,
+    /// It refuses its own earlier reasoning once anything before that has changed, unless told to drop it.
+    pub binds_reasoning: bool,
+    /// It takes sampling parameters only while it does not reason.
+    pub no_sampling_with_effort: bool,
+    /// It refuses to be forced to call a tool, so it is asked to in words.
+    pub no_forced_tools: bool,
+    /// It refuses the mark of a failed tool result, so the text says so.
+    pub no_tool_status: bool,
+    /// Its output limit in tokens, if the catalog gives none.
+    pub output_limit: Option<u32>,
+    /// The field that takes the session's id, by which it finds a cached prompt.
+    pub cache_key_field: Option<String>,
     /// The field of an assistant message in which it wants its reasoning back.
     pub reasoning_field: Option<String>,
     /// What stands in for the signature of a tool call that another model made.
@@ -53,24 +73,6 @@ pub struct Quirks {
     pub body: Object,
     /// Also merged into the body of a request that forces a tool call.
     pub body_if_tool_forced: Object,
-}
-
-impl Quirks {
-    /// Applies those that concern the finished body.
-    pub(crate) fn adjust(&self, body: &mut Value, tool_choice: &ToolChoice) {
-        json::merge_fields(body, &self.body);
-        if matches!(tool_choice, ToolChoice::Required | ToolChoice::Named(_)) {
-            json::merge_fields(body, &self.body_if_tool_forced);
-        }
-        for (usual, own) in &self.rename {
-            if let Some(value) = body
-                .as_object_mut()
-                .and_then(|fields| fields.shift_remove(usual))
-            {
-                body[own] = value;
-            }
-        }
-    }
 }
 
 /// What one request may hold of images.
@@ -128,6 +130,8 @@ pub enum ReasoningStyle {
     Adaptive,
     /// By a thinking level.
     Level,
+    /// Only whether to: `reasoningOn` and `reasoningOff` say how.
+    Toggle,
     /// It cannot be told.
     Fixed,
 }

@@ -5,6 +5,11 @@ use plugbay_sdk::{Result, Route, json, parse, string, variable};
 
 plugbay_sdk::plugin!(manifest: include_str!("../manifest.json"), loader: load);
 
+const DOMAINS: &[&str] = &[
+    ".openai.azure.com",
+    ".services.ai.azure.com",
+    ".cognitiveservices.azure.com",
+];
 /// Azure refuses these families on its Responses API, or refuses them its reasoning fields there.
 const CHAT_ONLY: &[&str] = &[
     "cohere",
@@ -55,6 +60,11 @@ fn load(route: Route) -> Result {
         }
     }
     if route.get_option("baseURL").is_some() {
+        if !by_deployment
+            && let Some(url) = route.base_url().and_then(|url| completed(&url, &protocol))
+        {
+            route.set_base_url(&url);
+        }
         return Ok(());
     }
 
@@ -86,4 +96,21 @@ fn load(route: Route) -> Result {
         ),
     });
     Ok(())
+}
+
+/// The versioned endpoint for one of Azure's own URLs that stops short of it. Any other is the user's gateway.
+fn completed(url: &str, protocol: &str) -> Option<String> {
+    let rest = url.strip_prefix("https://")?.trim_end_matches('/');
+    let (host, path) = rest.split_once('/').unwrap_or((rest, ""));
+    let resource = DOMAINS
+        .iter()
+        .find_map(|domain| host.strip_suffix(domain))?;
+    match (protocol, path) {
+        ("anthropic", "" | "anthropic" | "openai" | "openai/v1") => Some(format!(
+            "https://{resource}.services.ai.azure.com/anthropic/v1"
+        )),
+        (_, "") => Some(format!("https://{host}/openai/v1")),
+        _ if path.ends_with("openai") => Some(format!("https://{rest}/v1")),
+        _ => None,
+    }
 }

@@ -8,6 +8,16 @@ const PREFIXES: &[&str] = &[
     "us", "us-gov", "eu", "jp", "au", "apac", "ca", "in", "global",
 ];
 
+/// The regions that are not under `amazonaws.com`.
+const PARTITIONS: &[(&str, &str)] = &[
+    ("cn-", "amazonaws.com.cn"),
+    ("eu-isoe-", "cloud.adc-e.uk"),
+    ("eusc-", "amazonaws.eu"),
+    ("us-iso-", "c2s.ic.gov"),
+    ("us-isob-", "sc2s.sgov.gov"),
+    ("us-isof-", "csp.hci.ic.gov"),
+];
+
 /// The families that each geography serves through profiles, for ids that the catalog does not list.
 const FAMILIES: &[(&str, &[&str])] = &[
     (
@@ -64,14 +74,11 @@ fn load(route: Route) -> Result {
         ));
     }
     route.set_option("region", &json!(region).to_string());
+    if route.protocol().as_deref() != Some("bedrock") {
+        return load_mantle(&route, &region);
+    }
     if route.base_url().is_none() {
-        let domain = if region.starts_with("cn-") {
-            "amazonaws.com.cn"
-        } else {
-            "amazonaws.com"
-        };
-        let usual = || format!("https://bedrock-runtime.{region}.{domain}");
-        route.set_base_url(&string(route.get_option("endpoint")).unwrap_or_else(usual));
+        route.set_base_url(&runtime_endpoint(&route, &region));
     }
     if let Some(profile) = route
         .model()
@@ -82,10 +89,32 @@ fn load(route: Route) -> Result {
     Ok(())
 }
 
+fn runtime_endpoint(route: &Route, region: &str) -> String {
+    let chosen = string(route.get_option("endpoint"))
+        .or_else(|| variable("AWS_ENDPOINT_URL_BEDROCK_RUNTIME"))
+        .or_else(|| variable("AWS_ENDPOINT_URL"));
+    let partition = PARTITIONS
+        .iter()
+        .find(|(prefix, _)| region.starts_with(prefix));
+    let domain = partition.map_or("amazonaws.com", |(_, domain)| domain);
+    chosen.unwrap_or_else(|| format!("https://bedrock-runtime.{region}.{domain}"))
+}
+
+/// Mantle speaks OpenAI's protocols, has no profiles, and is another service to the signer.
+fn load_mantle(route: &Route, region: &str) -> Result {
+    route.set_option("service", &json!("bedrock-mantle").to_string());
+    let template = route
+        .base_url()
+        .unwrap_or_else(|| "https://bedrock-mantle.${AWS_REGION}.api.aws/v1".into());
+    route.set_base_url(&template.replace("${AWS_REGION}", region));
+    Ok(())
+}
+
 /// The prefixes that keep a request in the region's geography, narrowest first. Never `global`.
 fn geographies(region: &str) -> &'static [&'static str] {
     match region {
         "ap-northeast-1" | "ap-northeast-3" => &["jp", "apac"],
+        "ap-south-1" | "ap-south-2" => &["in", "apac"],
         "ap-southeast-2" | "ap-southeast-4" | "ap-southeast-6" => &["au", "apac"],
         _ if region.starts_with("us-gov-") => &["us-gov"],
         _ if region.starts_with("us-") => &["us"],
@@ -114,8 +143,15 @@ fn profile(model: &str, region: &str, listed: &[String]) -> Option<String> {
             *geography == prefix && families.iter().any(|family| model.starts_with(family))
         })
     };
-    let found = candidates()
-        .find(|(_, id)| listed.contains(id))
-        .or_else(|| candidates().find(|(prefix, _)| by_family(prefix)));
-    found.map(|(_, id)| id)
+    if let Some((_, id)) = candidates().find(|(_, id)| listed.contains(id)) {
+        return Some(id);
+    }
+    // Where the catalog lists a model's profiles, one that it leaves out does not exist. It is thin only on GovCloud.
+    let has_profiles = PREFIXES
+        .iter()
+        .any(|prefix| listed.contains(&format!("{prefix}.{model}")));
+    let may_guess = |prefix: &str| !has_profiles || prefix == "us-gov";
+    candidates()
+        .find(|(prefix, _)| may_guess(prefix) && by_family(prefix))
+        .map(|(_, id)| id)
 }

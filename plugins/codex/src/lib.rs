@@ -8,6 +8,7 @@ use plugbay_sdk::{Login, Result, Value, http, json, parse, serde_json, string};
 
 plugbay_sdk::plugin!(manifest: include_str!("../manifest.json"), auth: auth);
 
+const AUTH_CLAIM: &str = "https://api.openai.com/auth";
 const NO_CLIENT: &str = "Plugbay ships no OAuth client id for ChatGPT.\n  \
     Register an app with OpenAI for the redirect http://localhost:1455/auth/callback, \
     and put its id in provider.openai.options.clientId.\n  \
@@ -95,14 +96,25 @@ fn keep(login: &Login, tokens: &Value, mut credential: Value) -> Result {
     Ok(())
 }
 
-/// The account named in a JWT. Its signature is the service's to check, not ours.
+/// What a JWT says. Its signature is the service's to check, not ours.
+fn claims(jwt: &Value) -> Option<Value> {
+    let payload = jwt.as_str()?.split('.').nth(1)?.trim_end_matches('=');
+    serde_json::from_slice(&URL_SAFE_NO_PAD.decode(payload).ok()?).ok()
+}
+
+/// The region that a token is tied to, if any.
+fn residency(jwt: &Value) -> Option<String> {
+    let claims = claims(jwt)?;
+    let places = [&claims[AUTH_CLAIM], &claims];
+    let region = places
+        .into_iter()
+        .find_map(|place| place["chatgpt_compute_residency"].as_str())?;
+    (!region.is_empty() && region != "no_constraint").then(|| region.into())
+}
 fn account(jwt: &Value) -> Option<String> {
-    let payload = URL_SAFE_NO_PAD
-        .decode(jwt.as_str()?.split('.').nth(1)?.trim_end_matches('='))
-        .ok()?;
-    let claims: Value = serde_json::from_slice(&payload).ok()?;
+    let claims = claims(jwt)?;
     let places = [
-        &claims["https://api.openai.com/auth"]["chatgpt_account_id"],
+        &claims[AUTH_CLAIM]["chatgpt_account_id"],
         &claims["chatgpt_account_id"],
         &claims["organizations"][0]["id"],
     ];
@@ -117,6 +129,13 @@ fn prepare(login: &Login, credential: &Value) {
     {
         login.set_header("chatgpt-account-id", &account);
     }
+    if let Some(region) = residency(&credential["access"]) {
+        login.set_header("x-openai-internal-codex-residency", &region);
+    }
+    let request = parse(login.request());
+    if let Some(session) = request["session"].as_str() {
+        login.set_header("session-id", session);
+    }
     login.set_header("originator", "plugbay");
     if login.get_option("baseURL").is_none() {
         login.set_base_url("https://chatgpt.com/backend-api/codex");
@@ -125,7 +144,7 @@ fn prepare(login: &Login, credential: &Value) {
     for field in ["max_output_tokens", "temperature", "top_p"] {
         login.set_body_field(field, "null");
     }
-    if parse(login.request())["system"] != true {
+    if request["system"] != true {
         login.set_body_field(
             "instructions",
             &json!("You are a helpful assistant.").to_string(),

@@ -7,6 +7,7 @@ use plugbay_sdk::{Login, Result, Route, Value, http, json, parse, string};
 
 plugbay_sdk::plugin!(manifest: include_str!("../manifest.json"), auth: auth, loader: load);
 
+const API: &str = "https://api.githubcopilot.com";
 const NO_CLIENT: &str = "Plugbay ships no OAuth client id for GitHub.\n  \
     Register an OAuth app at https://github.com/settings/applications/new, enable its device flow, \
     and put its id in provider.github-copilot.options.clientId.\n  \
@@ -18,6 +19,11 @@ thread_local! {
 }
 
 fn load(route: Route) -> Result {
+    // A model that only the account's own list names has no address of its own in the catalog.
+    if route.protocol().as_deref() == Some("anthropic") && route.base_url().as_deref() == Some(API)
+    {
+        route.set_base_url(&format!("{API}/v1"));
+    }
     if let Some(model) = route.model().filter(|_| !route.protocol_is_explicit()) {
         let digits = model
             .strip_prefix("gpt-")
@@ -215,20 +221,26 @@ fn prepare(login: &Login, site: &Site, credential: &Value) -> Result {
     if request["images"] == true {
         login.set_header("copilot-vision-request", "true");
     }
-    if login.get_option("baseURL").is_none() {
-        let enterprise = site
-            .enterprise
-            .as_ref()
-            .map(|domain| format!("https://copilot-api.{domain}"));
-        if let Some(url) = credential["endpoint"]
-            .as_str()
-            .map(String::from)
-            .or(enterprise)
-        {
-            login.set_base_url(&url);
-        }
+    if let Some(root) = api_root(login, site, &credential) {
+        // Every host of Copilot's serves the Messages API under /v1, and the others at its root.
+        let root = root.trim_end_matches('/');
+        let needs_version = request["protocol"] == "anthropic" && !root.ends_with("/v1");
+        login.set_base_url(&format!("{root}{}", if needs_version { "/v1" } else { "" }));
     }
     Ok(())
+}
+
+fn api_root(login: &Login, site: &Site, credential: &Value) -> Option<String> {
+    if let Some(own) = string(login.get_option("baseURL")) {
+        // A query or a masked part cannot be added to, so such a URL is used as it is.
+        return (!own.contains(['?', '*'])).then_some(own);
+    }
+    Some(match (credential["endpoint"].as_str(), &site.enterprise) {
+        (Some(endpoint), _) => endpoint.into(),
+        (None, Some(domain)) => format!("https://copilot-api.{domain}"),
+
+        (None, None) => return None,
+    })
 }
 
 fn refusal(answer: &Value) -> String {

@@ -9,10 +9,11 @@ fn load(route: Route) -> Result {
     let Some(model) = route.model() else {
         return Ok(());
     };
+    let is_mistral = model.contains("stral") && !model.contains('/');
     if !route.protocol_is_explicit() {
         if model.starts_with("claude") {
             route.set_protocol("anthropic");
-        } else if model.ends_with("-maas") {
+        } else if is_mistral || model.ends_with("-maas") {
             route.set_protocol("openai-chat");
         }
     }
@@ -33,6 +34,18 @@ fn load(route: Route) -> Result {
         Some("gemini") => {
             route.set_quirk("toolIds", &json!("none").to_string());
             "publishers/google"
+        }
+        _ if is_mistral => {
+            route.set_quirk(
+                "path",
+                &json!("/models/{model}:streamRawPredict").to_string(),
+            );
+            let unversioned = model.split('@').next().unwrap_or(&model);
+            route.set_quirk(
+                "body",
+                &json!({"model": unversioned, "stream_options": null}).to_string(),
+            );
+            "publishers/mistralai"
         }
         _ => "endpoints/openapi",
     };
@@ -62,7 +75,9 @@ fn load(route: Route) -> Result {
             "VERTEX_LOCATION",
         ],
     );
-    let location = location.as_deref().unwrap_or("global");
+    // Mistral's models have no global endpoint.
+    let usual = if is_mistral { "us-central1" } else { "global" };
+    let location = location.as_deref().unwrap_or(usual);
     let host = match location {
         "global" => "aiplatform.googleapis.com".into(),
         "us" | "eu" => format!("aiplatform.{location}.rep.googleapis.com"),

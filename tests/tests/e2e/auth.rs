@@ -138,7 +138,7 @@ fn copilot_logs_in_on_a_terminal_chats_and_refreshes() {
 
     expire(&world, "github-copilot");
     world
-        .run(&["run", "--no-tools", "-m", "github-copilot/gpt-5.2", "hi"])
+        .run(&["run", "--no-tools", "-m", "github-copilot/gpt-5.5", "hi"])
         .ok();
     assert_eq!(
         (
@@ -321,7 +321,7 @@ fn an_unusable_entry_gives_way_to_the_environment() {
     world.write(STORE, r#"{"groq": {"type": "of-a-later-release"}}"#);
     assert_eq!(source(&world), "environment GROQ_API_KEY");
     world
-        .run(&["run", "--dry-run", "-m", "groq/groq/compound", "hi"])
+        .run(&["run", "--dry-run", "-m", "groq/openai/gpt-oss-20b", "hi"])
         .ok()
         .says(&["no key or token in its entry"]);
 }

@@ -170,12 +170,12 @@ fn a_project_gets_no_key_until_it_is_trusted() {
     let mock = model::saying("Hello.");
     let attempts = [
         (
-            "deepseek/deepseek-chat",
+            "deepseek/deepseek-flash",
             json!({"deepseek": {"options": {"baseURL": mock.url}}}),
         ),
         (
-            "deepseek/deepseek-chat",
-            json!({"deepseek": {"models": {"deepseek-chat": {"provider": {"api": mock.url}}}}}),
+            "deepseek/deepseek-flash",
+            json!({"deepseek": {"models": {"deepseek-flash": {"provider": {"api": mock.url}}}}}),
         ),
         (
             "own/m",

@@ -2,9 +2,13 @@
 
 mod agent;
 mod auth;
+mod catalog;
+mod clouds;
 mod config;
 mod deadlines;
+mod discovery;
 mod faults;
+mod gitlab;
 #[cfg(target_os = "linux")]
 mod ids;
 mod install;
@@ -12,11 +16,13 @@ mod languages;
 mod limits;
 mod permissions;
 mod providers;
+mod reasoning;
 mod released;
 mod routing;
 mod sandbox;
 mod server;
 mod stored;
+mod subscriptions;
 mod tls;
 mod tools;
 mod wire;

@@ -407,7 +407,7 @@ fn each_stock_manifest_is_what_its_component_says() {
         .run(&["plugin", "list", "--format", "json"])
         .ok()
         .json();
-    assert_eq!(listed.as_array().unwrap().len(), 8);
+    assert_eq!(listed.as_array().unwrap().len(), 10);
     for stock in listed.as_array().unwrap() {
         let path = repository(&format!(
             "crates/plugbay-install/stock/{}.wasm",

@@ -123,7 +123,12 @@ fn a_clients_settings_reach_the_provider_in_its_own_form() {
         "xai",
         "zai",
     ]
-    .map(|id| (id, json!({"options": at, "models": {"m": {}}})));
+    .map(|id| {
+        (
+            id,
+            json!({"options": at, "models": {"m": {}, "kimi-k2.5": {"temperature": false}}}),
+        )
+    });
     let world = World::with(json!({"provider": Value::from_iter(provider)}));
     let (_server, host) = world.serve(&["--gateway-only"]);
     let number = json!({"type": "integer", "minimum": 1});

@@ -69,6 +69,7 @@ fn convert(message: &Message) -> impl Iterator<Item = plugbay_core::Message> {
                 files.extend(state.attachments.iter().map(|file| Part::File(file.into())));
             }
         }
+        parts.extend(part.native.clone().map(Part::Native));
     }
     let role = if is_from_user(message) {
         Role::User

@@ -1,6 +1,6 @@
 //! Turns a streamed answer into a stored message. Each part is saved as soon as it is whole.
 
-use plugbay_core::{Answer, Error, Event as Streamed, Result, Summary};
+use plugbay_core::{Answer, Error, Event as Streamed, Native, Result, Summary};
 use plugbay_types::json;
 
 use super::journal::Scribe;
@@ -48,9 +48,13 @@ impl<'a> Recorder<'a> {
     }
 
     pub(super) async fn record(&mut self, event: Streamed) -> Result<()> {
+        let parts_before = self.answer.parts.len();
         self.answer.push(event.clone());
+        if let Streamed::Native(native) = event {
+            return self.annotate(native).await;
+        }
         // The answer decides where one part ends and the next begins; the message follows it.
-        if self.answer.parts.len() > self.message.parts.len() {
+        if self.answer.parts.len() > parts_before {
             self.begin_part(&event).await?;
         }
         let Some(part) = self.message.parts.last_mut() else {
@@ -89,6 +93,16 @@ impl<'a> Recorder<'a> {
         self.save().await?;
         self.scribe.announce_info(&self.message);
         Ok((self.message, self.answer))
+    }
+
+    async fn annotate(&mut self, native: Native) -> Result<()> {
+        let Some(part) = self.message.parts.last_mut() else {
+            return Ok(());
+        };
+        part.native = Some(native);
+        // A tool call was saved when it came, and is now saved again.
+        self.saved = self.message.parts.len() - 1;
+        self.save().await
     }
 
     async fn begin_part(&mut self, first: &Streamed) -> Result<()> {

@@ -94,6 +94,7 @@ async fn examine(live: Live, problems: &mut Problems) -> Result<Value> {
         .collect();
     Ok(json!({
         "config": {"read": read, "ignored": ignored},
+        "catalog": core.catalog_info(),
         "providers": providers,
         "plugins": core.plugins(),
         "mcp": servers,

@@ -13,8 +13,9 @@ pub(crate) enum Detail {
 pub(super) fn render(report: &Value, detail: Detail) -> String {
     let each =
         |list: &str, row: &dyn Fn(&Value) -> String| items(&report[list]).iter().map(row).collect();
-    let sections: [(&str, Vec<String>); 8] = [
+    let sections: [(&str, Vec<String>); 9] = [
         ("Config", config(&report["config"])),
+        ("Catalog", Vec::from_iter(catalog(&report["catalog"]))),
         ("Providers", each("providers", &provider)),
         ("Plugins", each("plugins", &plugin)),
         ("MCP servers", entries(&report["mcp"]).map(server).collect()),
@@ -59,6 +60,14 @@ fn config(config: &Value) -> Vec<String> {
         ));
     }
     rows
+}
+
+fn catalog(catalog: &Value) -> Option<String> {
+    let mut row = catalog["source"].as_str()?.to_owned();
+    if let Some(days) = catalog["age_days"].as_u64() {
+        row += &format!("; as of {}, {days} days old", text(&catalog["updated"]));
+    }
+    Some(row + "; `plugbay models --refresh` fetches the newest")
 }
 
 fn provider(provider: &Value) -> String {

@@ -10,16 +10,26 @@ use serde_json::{Value, json};
 use super::refused;
 use super::well_known::WellKnown;
 use crate::credentials::{self, Store};
+use crate::provider::Providers;
 
 #[derive(Clone)]
 pub(crate) struct Accounts {
     environment: Environment,
     store: Arc<Store>,
+    providers: Arc<Providers>,
 }
 
 impl Accounts {
-    pub(crate) fn new(environment: Environment, store: Arc<Store>) -> Self {
-        Self { environment, store }
+    pub(crate) fn new(
+        environment: Environment,
+        store: Arc<Store>,
+        providers: Arc<Providers>,
+    ) -> Self {
+        Self {
+            environment,
+            store,
+            providers,
+        }
     }
 
     /// The id and type of each entry.
@@ -42,7 +52,9 @@ impl Accounts {
                     .hint("copy it again"),
             );
         }
-        self.store.insert(provider, credential).await
+        self.store.insert(provider, credential).await?;
+        self.providers.login_changed(provider);
+        Ok(())
     }
 
     /// Runs the server's command, and keeps its token and the server's config.
@@ -62,9 +74,12 @@ impl Accounts {
         if !self.store.all()?.contains_key(id) {
             return Ok(false);
         }
-        self.store
-            .update(|entries| entries.shift_remove(id).is_some())
-            .await
+        let removed = self
+            .store
+            .update(|entries| entries.shift_remove(id))
+            .await?;
+        self.providers.login_changed(id);
+        Ok(removed.is_some())
     }
 
     /// Gives each of OpenCode's ids, and whether it was copied.
@@ -79,7 +94,11 @@ impl Accounts {
             .hint("to add a key, run `plugbay auth login`"));
         }
         let theirs = credentials::read(&path)?;
-        self.store.update(|ours| copy_missing(theirs, ours)).await
+        let outcomes = self.store.update(|ours| copy_missing(theirs, ours)).await?;
+        for (id, _) in &outcomes {
+            self.providers.login_changed(id);
+        }
+        Ok(outcomes)
     }
 }
 

@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 use super::accounts::Accounts;
 use super::callback::Callback;
 use super::pending::PendingLogin;
-use super::{blank_login, refused};
+use super::refused;
 use crate::hooks::Hooks;
 use crate::provider::Providers;
 
@@ -98,7 +98,11 @@ impl Logins {
         let methods = self.methods(provider);
         let method = find_method(&methods, method)?;
         let answers = checked_answers(method, &answers)?;
-        let mut login = blank_login(&*self.providers.get(provider).await?, LoginStep::Start);
+        let mut login = self
+            .providers
+            .get(provider)
+            .await?
+            .blank_login(LoginStep::Start);
         login.method = Some(method.id.clone());
         login.answers = answers;
 

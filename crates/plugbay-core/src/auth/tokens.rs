@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use async_trait::async_trait;
 use plugbay_config::secrets;
 use plugbay_types::plugin::LoginStep;
 use plugbay_types::{Error, Object, Result, json};
 use serde_json::Value;
 
-use super::{blank_login, refused};
+use super::refused;
 use crate::credentials::{self, Credential, Source, Store};
 use crate::hooks::Hooks;
-use crate::provider::Provider;
+use crate::provider::{KeepFresh, Provider};
 
 const MARGIN: Duration = Duration::from_secs(60);
 
@@ -28,24 +29,6 @@ impl Tokens {
             store,
             hooks,
             refreshing: Arc::default(),
-        }
-    }
-
-    /// The credential, or a new one if it is about to expire.
-    pub(crate) async fn keep_fresh(
-        &self,
-        provider: &Arc<Provider>,
-        credential: Credential,
-    ) -> Result<Credential> {
-        if !credential.can_refresh() || !credential.expires_within(MARGIN) {
-            return Ok(credential);
-        }
-        match self.refresh(provider, &credential).await {
-            Err(error) if !credential.expires_within(Duration::ZERO) => {
-                tracing::warn!("{error}");
-                Ok(credential)
-            }
-            refreshed => refreshed,
         }
     }
 
@@ -101,7 +84,7 @@ impl Tokens {
             .authenticators(id)
             .next()
             .ok_or_else(|| failed(id, "no loaded plugin handles it"))?;
-        let mut login = blank_login(provider, LoginStep::Refresh);
+        let mut login = provider.blank_login(LoginStep::Refresh);
         login.credential = Some(stale.clone());
         plugin
             .authenticate(&mut login)
@@ -110,6 +93,26 @@ impl Tokens {
         match login.credential {
             Some(new) if credentials::is_usable(&new) && new != *stale => Ok(new),
             _ => Err(failed(id, "its plugin gave no new token")),
+        }
+    }
+}
+
+#[async_trait]
+impl KeepFresh for Tokens {
+    async fn keep_fresh(
+        &self,
+        provider: &Arc<Provider>,
+        credential: Credential,
+    ) -> Result<Credential> {
+        if !credential.can_refresh() || !credential.expires_within(MARGIN) {
+            return Ok(credential);
+        }
+        match self.refresh(provider, &credential).await {
+            Err(error) if !credential.expires_within(Duration::ZERO) => {
+                tracing::warn!("{error}");
+                Ok(credential)
+            }
+            refreshed => refreshed,
         }
     }
 }

@@ -1,23 +1,28 @@
 //! The catalog's form on disk, made so that a command parses only the models that it uses.
 //!
 //! Line one is the format's name and version, and the length of line two. Line two is a JSON index of
-//! the providers. Then come their models, one a line: the id, a tab, the status, a tab, and JSON.
+//! the providers, with the catalog's date. Then come their models, one a line: the id, a tab, the status, a tab, and JSON.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use indexmap::IndexMap;
+use jiff::civil::Date;
 use plugbay_config::ModelEntry;
 use plugbay_types::json;
 use plugbay_types::{Error, Object, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-pub(super) const MAGIC: &str = "plugbay-catalog 1 ";
+pub(super) const MAGIC: &str = "plugbay-catalog 2 ";
 const KEPT: &[&str] = &[
     "name",
     "release_date",
     "status",
+    "type",
+    "canonical_model_id",
     "reasoning",
+    "reasoning_options",
     "temperature",
     "tool_call",
     "modalities",
@@ -28,6 +33,13 @@ const KEPT: &[&str] = &[
     "options",
     "headers",
 ];
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Index {
+    /// The last day on which any model's entry changed.
+    pub(super) updated: Option<String>,
+    pub(super) providers: IndexMap<String, Listing>,
+}
 
 /// What the catalog says of a provider.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -68,7 +80,7 @@ pub fn compact(api_json: &str) -> Result<String> {
         Error::config(format!("it is not a models.dev catalog: {why}"))
     };
     let providers: Object = serde_json::from_str(api_json).map_err(|error| invalid(&error))?;
-    let mut index = IndexMap::new();
+    let mut index = Index::default();
     let mut lines = String::new();
     for (id, provider) in providers
         .iter()
@@ -80,9 +92,13 @@ pub fn compact(api_json: &str) -> Result<String> {
         let start = lines.len();
         write_models(&mut lines, &provider["models"]);
         listing.lines = Span(start, lines.len() - start);
-        index.insert(id, listing);
+        index.providers.insert(id.clone(), listing);
+        let dates =
+            json::values(&provider["models"]).map(|model| json::text(&model["last_updated"]));
+        let newest = dates.filter(|date| date.parse::<Date>().is_ok()).max();
+        index.updated = index.updated.max(newest.map(String::from));
     }
-    if index.is_empty() && !providers.is_empty() {
+    if index.providers.is_empty() && !providers.is_empty() {
         return Err(invalid(&"no entry has \"models\""));
     }
     let index = json::to_string(&index);
@@ -90,17 +106,38 @@ pub fn compact(api_json: &str) -> Result<String> {
 }
 
 fn write_models(lines: &mut String, models: &Value) {
-    let mut models: Vec<_> = json::entries(models)
-        .filter(|(id, _)| !id.contains(char::is_control))
-        .collect();
-    models.sort_by_key(|(id, _)| *id);
-    for (id, model) in models {
+    let mut all = BTreeMap::new();
+    for (id, model) in json::entries(models) {
         let kept = kept_fields(id, model);
-        if ModelEntry::deserialize(&kept).is_ok() {
+        for (name, mode) in json::entries(&model["experimental"]["modes"]) {
+            all.entry(format!("{id}-{name}"))
+                .or_insert_with(|| in_mode(id, &kept, name, mode));
+        }
+        all.insert(id.clone(), kept);
+    }
+    for (id, kept) in all {
+        if !id.contains(char::is_control) && ModelEntry::deserialize(&kept).is_ok() {
             let status = json::text(&kept["status"]).replace(char::is_control, "");
             let _ = writeln!(lines, "{id}\t{status}\t{kept}");
         }
     }
+}
+
+/// A mode, such as `fast`, is the same model with other fields, headers and prices.
+fn in_mode(id: &str, model: &Value, name: &str, mode: &Value) -> Value {
+    let mut entry = model.clone();
+    entry["id"] = model["id"].as_str().unwrap_or(id).into();
+    entry["name"] = format!("{} ({name})", model["name"].as_str().unwrap_or(id)).into();
+
+    if mode["cost"].is_object() {
+        entry["cost"] = mode["cost"].clone();
+    }
+    for (ours, theirs) in [("options", "body"), ("headers", "headers")] {
+        if let Some(fields) = mode["provider"][theirs].as_object() {
+            json::merge_fields(&mut entry[ours], fields);
+        }
+    }
+    entry
 }
 
 fn kept_fields(id: &str, model: &Value) -> Value {

@@ -1,6 +1,7 @@
 //! The catalog of providers and models: a bundled snapshot of models.dev, and a cache that replaces it.
 
 mod compact;
+mod info;
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -9,9 +10,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use compact::compact;
+use compact::{Index, MAGIC, Span};
 pub(crate) use compact::{Line, Listing};
-use compact::{MAGIC, Span};
 use indexmap::IndexMap;
+pub use info::CatalogInfo;
 use plugbay_config::Environment;
 use plugbay_config::files::{self, Access};
 use plugbay_types::{Error, Result};
@@ -25,6 +27,9 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Catalog {
     pub(crate) providers: IndexMap<String, Listing>,
+    updated: Option<String>,
+    /// `bundled`, `downloaded`, or the variable that names its file.
+    source: String,
     text: Text,
     /// Where the lines of models start.
     start: usize,
@@ -58,13 +63,27 @@ impl Catalog {
     /// Never waits for the network. A damaged cache gives way to the bundled snapshot.
     pub(crate) fn load(environment: &Environment) -> Result<Self> {
         if let Some((name, written)) = environment.setting("MODELS_PATH") {
-            return Self::from_api_file(environment, &environment.resolve(None, written))
-                .map_err(|error| error.context(name));
+            let path = environment.resolve(None, written);
+            let catalog =
+                Self::from_api_file(environment, &path).map_err(|error| error.context(&name))?;
+            return Ok(Self {
+                source: name,
+                ..catalog
+            });
         }
-        let cached = cache_path(environment).and_then(|path| Self::open(&path));
-        cached
-            .or_else(|| Self::read(Text::Memory(BUNDLED.into())))
-            .ok_or_else(|| Error::config("the bundled catalog is damaged"))
+        if let Some(cached) = cache_path(environment).and_then(|path| Self::open(&path)) {
+            return Ok(cached);
+        }
+        let bundled = Self::read(Text::Memory(BUNDLED.into()))
+            .ok_or_else(|| Error::config("the bundled catalog is damaged"))?;
+        Ok(Self {
+            source: "bundled".into(),
+            ..bundled
+        })
+    }
+
+    pub(crate) fn info(&self) -> CatalogInfo {
+        CatalogInfo::new(&self.source, self.updated.as_deref())
     }
 
     /// Downloads the catalog and caches it. Gives `None` where the user has turned that off.
@@ -134,9 +153,12 @@ impl Catalog {
         let (digits, _) = head.strip_prefix(MAGIC)?.split_once('\n')?;
         let index_start = MAGIC.len() + digits.len() + 1;
         let index_length = digits.parse().ok()?;
-        let providers = serde_json::from_str(&text.slice(index_start, index_length)?).ok()?;
+        let Index { updated, providers } =
+            serde_json::from_str(&text.slice(index_start, index_length)?).ok()?;
         Some(Self {
             providers,
+            updated,
+            source: "downloaded".into(),
             start: index_start + index_length + 1,
             text,
         })

@@ -19,7 +19,7 @@ use crate::auth::Tokens;
 use crate::credentials::Store;
 use crate::hooks::Hooks;
 use crate::plugins::ModelCalls;
-use crate::provider::{Route, Router};
+use crate::provider::{KeepFresh, Route, Router};
 
 pub(crate) struct Caller {
     pub(crate) layers: Arc<Layers>,
@@ -140,6 +140,13 @@ impl Caller {
             {
                 call.credential = Some(self.tokens.refresh(&route.provider, stale).await?);
                 has_refreshed = true;
+                continue;
+            }
+            if plugbay_wire::is_stale_reasoning(&error) && call.drop_signatures() {
+                tracing::warn!(
+                    "{} refused its earlier reasoning; trying again without it",
+                    route.name()
+                );
                 continue;
             }
             let Some(delay) = retries.next_delay(&error) else {

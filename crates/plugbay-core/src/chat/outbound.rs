@@ -1,15 +1,14 @@
 //! The HTTP request for a call: its URL, headers and body.
 
-use plugbay_types::plugin::{Login, LoginStep};
-use plugbay_types::{Part, Result, Role, json, wildcard};
+use plugbay_types::plugin::Login;
+use plugbay_types::{Part, Result, Role, json};
 use plugbay_wire::{Protocol, Target};
 use serde_json::{Value, json};
 
 use super::prepare::Prepared;
-use crate::auth::blank_login;
-use crate::credentials::Credential;
 use crate::hooks::Hooks;
 use crate::http;
+use crate::provider::with_features;
 
 /// A request that has no signature yet. Its body is apart, so that a dry run can show it.
 pub(super) struct Outbound {
@@ -31,7 +30,15 @@ impl Outbound {
         purpose: Purpose,
     ) -> Result<Self> {
         let route = &call.route;
-        let login = authenticate(call, hooks, purpose).await?;
+        let login = match &call.credential {
+            Some(credential) => {
+                route
+                    .provider
+                    .authenticate(hooks, credential, || facts(call, purpose))
+                    .await?
+            }
+            None => Login::default(),
+        };
         let target = Target::new(
             &route.provider.id,
             &route.wire_model,
@@ -63,13 +70,24 @@ impl Outbound {
                 .key_header
                 .as_deref()
                 .unwrap_or(protocol.key_header());
-            set_credential(headers, usual, credential)?;
+            let (name, value) = credential.header(usual);
+            http::set_header(headers, name, &value)?;
         }
         for (name, value) in [&call.request.headers, &route.secret_headers, &login.headers]
             .into_iter()
             .flatten()
         {
             http::set_header(headers, name, value)?;
+        }
+        if let Some(name) = protocol.feature_header()
+            && !outgoing.features.is_empty()
+        {
+            let so_far = headers
+                .get(name)
+                .and_then(|value| value.to_str().ok())
+                .unwrap_or_default();
+            let features = with_features(so_far, outgoing.features.into_iter());
+            http::set_header(headers, name, &features)?;
         }
         Ok(Self {
             head,
@@ -78,40 +96,8 @@ impl Outbound {
     }
 }
 
-fn set_credential(
-    headers: &mut ::http::HeaderMap,
-    usual: &str,
-    credential: &Credential,
-) -> Result<()> {
-    if credential.is_oauth() || usual == "authorization" {
-        http::set_header(
-            headers,
-            "authorization",
-            &format!("Bearer {}", credential.token()),
-        )
-    } else {
-        http::set_header(headers, usual, credential.token())
-    }
-}
-
-/// Lets the provider's `auth` hook turn the credential into headers.
-async fn authenticate(call: &Prepared, hooks: &Hooks, purpose: Purpose) -> Result<Login> {
-    let Prepared {
-        route,
-        request,
-        credential,
-    } = call;
-    let Some(credential) = credential else {
-        return Ok(Login::default());
-    };
-    let plugin = hooks.authenticators(&route.provider.id).find(|plugin| {
-        let kinds = &plugin.manifest.only.credentials;
-        kinds.is_empty() || wildcard::any(kinds, credential.kind())
-    });
-    let Some(plugin) = plugin else {
-        return Ok(Login::default());
-    };
-
+/// What an `auth` hook is told of the request.
+fn facts(Prepared { route, request, .. }: &Prepared, purpose: Purpose) -> Value {
     let by_user = !request.automated
         && request
             .messages
@@ -120,15 +106,13 @@ async fn authenticate(call: &Prepared, hooks: &Hooks, purpose: Purpose) -> Resul
     let mut parts = request.messages.iter().flat_map(|message| &message.parts);
     let has_images =
         parts.any(|part| matches!(part, Part::File(file) if file.modality() == "image"));
-    let mut login = blank_login(&route.provider, LoginStep::Request);
-    login.credential = Some(credential.value.clone());
-    login.request = json!({
+    json!({
         "model": route.wire_model,
+        "protocol": route.protocol,
+        "session": request.session,
         "initiator": if by_user { "user" } else { "agent" },
         "images": has_images,
         "system": request.system.iter().any(|block| !block.trim().is_empty()),
         "dryRun": purpose == Purpose::DryRun,
-    });
-    plugin.authenticate(&mut login).await?;
-    Ok(login)
+    })
 }

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use plugbay_config::{Signer, secrets};
 use plugbay_types::plugin::{Chat, Hook};
-use plugbay_types::{Error, ErrorKind, Request, Result, json};
+use plugbay_types::{Error, ErrorKind, Part, Request, Result, json};
 
 use super::Origin;
 use crate::credentials::{Credential, Store};
 use crate::explain::explain;
 use crate::hooks::Hooks;
-use crate::provider::{Provider, Route};
+use crate::provider::{Provider, Route, add_header};
 
 const CHAT_HOOKS: [Hook; 5] = [
     Hook::ChatMessage,
@@ -55,6 +55,22 @@ impl Prepared {
             Some(_) => None,
             None => self.route.provider.signer,
         }
+    }
+
+    /// Takes the seals off the history's reasoning, and says whether there were any.
+    pub(super) fn drop_signatures(&mut self) -> bool {
+        let mut dropped_any = false;
+        for part in self
+            .request
+            .messages
+            .iter_mut()
+            .flat_map(|message| &mut message.parts)
+        {
+            if let Part::Reasoning(block) = part {
+                dropped_any |= block.signature.take().is_some();
+            }
+        }
+        dropped_any
     }
 
     /// Names the model, and adds the next step.
@@ -121,7 +137,7 @@ pub(super) async fn apply_hooks(
     json::overlay(&mut request.params.options, &own_options);
     apply_variant(route, &mut request)?;
     for (name, value) in std::mem::replace(&mut request.headers, route.headers.clone()) {
-        request.headers.insert(name.to_lowercase(), value);
+        add_header(&mut request.headers, &route.protocol, &name, &value);
     }
 
     let mut chat = chat_of(route, request);

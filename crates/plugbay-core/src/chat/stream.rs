@@ -112,6 +112,7 @@ impl Stream for ChatStream {
         };
         match &mut event {
             Event::Signature(signature) => signature.provider.clone_from(&self.route.provider.id),
+            Event::Native(native) => native.provider.clone_from(&self.route.provider.id),
             Event::Finish(summary) => self.finish(summary),
             _ => {}
         }

@@ -15,7 +15,7 @@ use crate::credentials::{self, Store};
 use crate::hooks::Hooks;
 use crate::http::Http;
 use crate::plugins::{self, Context, ModelCalls};
-use crate::provider::{self, Providers, Router};
+use crate::provider::{self, Discovery, Providers, Router};
 use crate::refresh::Refresher;
 use crate::sign::Signers;
 
@@ -78,17 +78,20 @@ impl Parts {
             hooks.clone(),
             credentials.clone(),
         ));
+        let tokens = Tokens::new(credentials.clone(), hooks.clone());
+        let discovery = Discovery::new(providers.clone(), http.clone(), tokens.clone());
         let router = Arc::new(Router::new(
             providers.clone(),
             signers.clone(),
             refresher.clone(),
+            discovery,
         ));
-        let accounts = Accounts::new(environment.clone(), credentials.clone());
+        let accounts = Accounts::new(environment.clone(), credentials.clone(), providers.clone());
         let caller = Arc::new(Caller {
             layers: layers.clone(),
             router: router.clone(),
             hooks: hooks.clone(),
-            tokens: Tokens::new(credentials.clone(), hooks.clone()),
+            tokens,
             sender: Sender::new(http.clone(), signers, hooks.clone()),
             outcomes: Outcomes::new(hooks.clone(), recipe.observers.clone()),
             credentials,
@@ -153,7 +156,12 @@ fn load_config(
         .map(credentials::servers)
         .unwrap_or_default();
     inputs.supplied.clone_from(&recipe.supplied);
-    Layers::load(environment, &inputs, &has_key)
+    let mut layers = Layers::load(environment, &inputs, &has_key)?;
+    // A login may bring options, decide the models, and make a project's endpoint matter.
+    if let Some(path) = environment.credentials_file() {
+        layers.watch(path);
+    }
+    Ok(layers)
 }
 
 async fn load_plugins(recipe: &Recipe, context: &Context, layers: &mut Layers) -> Result<Hooks> {

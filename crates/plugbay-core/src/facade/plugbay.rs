@@ -11,6 +11,7 @@ use serde_json::Value;
 use super::builder::Builder;
 use super::parts::Parts;
 use crate::auth::{PendingLogin, Prompter, WellKnown};
+use crate::catalog::CatalogInfo;
 use crate::chat::{ChatStream, DryRun};
 use crate::hooks::{Hooks, PluginInfo};
 use crate::http::Http;
@@ -162,10 +163,15 @@ impl Plugbay {
         provider::resolve_agent(&self.0.router, wanted, default).await
     }
 
-    /// Asks each OpenAI-compatible server of the user's own for its models, and caches the lists.
+    /// Asks each server of the user's own, and Copilot, for its models, and caches the lists.
     /// A local server that is not in config is asked only if it is `named`.
     pub async fn discover_models(&self, named: Option<&str>) -> Result<()> {
-        provider::discover_models(&self.0.providers, &self.0.http, named).await
+        self.0.router.discovery.refresh(named).await
+    }
+
+    /// Where the catalog came from, and how old it is.
+    pub fn catalog_info(&self) -> CatalogInfo {
+        self.0.providers.catalog().info()
     }
 
     /// Downloads the catalog, and the config of each server that the user has logged in to.

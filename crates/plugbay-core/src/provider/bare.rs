@@ -168,7 +168,7 @@ mod tests {
         let catalog = Catalog::load(&environment)?;
         let ids = layers.config().provider.keys();
         let candidates: Vec<_> = ids
-            .map(|id| Arc::new(Provider::new(id, &catalog, &layers, &environment)))
+            .map(|id| Arc::new(Provider::new(id, &catalog, &layers, &environment, None)))
             .collect();
         let (Match::Direct(provider, model) | Match::Gateway(provider, model)) =
             find(name, &candidates, &catalog, &Store::new(&environment))?;

@@ -7,15 +7,18 @@ use plugbay_config::pointer::child;
 use plugbay_config::{
     Environment, Layers, ModelEntry, ProviderConfig, Signer, address, files, secrets,
 };
-use plugbay_types::{Error, Object, Result, json, plugin};
+use plugbay_types::plugin::{self, Login, LoginStep};
+use plugbay_types::{Error, Object, Result, json, wildcard};
 use plugbay_wire::{Protocol, Quirks};
 use serde_json::Value;
 use url::Url;
 
 use super::models::Models;
-use super::table::{Row, TABLE};
+use super::quirks;
+use super::table::{Row, TABLE, plain};
 use crate::catalog::{Catalog, Listing};
 use crate::credentials::{Credential, Source, Store};
+use crate::hooks::Hooks;
 
 pub(crate) struct Provider {
     pub(crate) id: String,
@@ -74,11 +77,13 @@ pub(super) fn key_variables(row: Option<&Row>, listing: Option<&Listing>) -> Vec
 }
 
 impl Provider {
+    /// `stored` is its login, which may bring options and limit its models.
     pub(super) fn new(
         id: &str,
         catalog: &Catalog,
         layers: &Layers,
         environment: &Environment,
+        stored: Option<&Credential>,
     ) -> Self {
         let row = TABLE.providers.get(id);
         let listing = catalog.providers.get(id);
@@ -94,7 +99,7 @@ impl Provider {
 
         let mut provider = Self {
             id: id.into(),
-            public_options: public_options(&config),
+            public_options: public_options(&config, stored),
             key_variables: config
                 .env
                 .clone()
@@ -116,24 +121,63 @@ impl Provider {
             config,
         };
         provider.models.offers_experimental = environment.flag("ENABLE_EXPERIMENTAL_MODELS");
-        if provider.lists_own_models() {
-            provider.read_own_list();
+        if provider.config.options.api_key.is_none() && stored.is_some_and(Credential::is_oauth) {
+            provider
+                .models
+                .subscription
+                .clone_from(&provider.row.subscription);
+        }
+        if provider.lists_own_models() || provider.row.lists_account {
+            provider.read_own_list(stored);
         }
         provider
     }
 
-    fn read_own_list(&mut self) {
+    fn read_own_list(&mut self, stored: Option<&Credential>) {
         let Some(folder) = self.environment.cache_folder() else {
             return;
         };
+        // Another account or address has another list.
+        let account = stored.map_or("", |login| json::text(&login.value["refresh"]));
         let name = files::digest(format!(
-            "{} {:?} {:?}",
+            "{} {:?} {:?} {account}",
             self.id, self.config.options.base_url, self.config.api
         ));
-        let path = folder.join(format!("listed-{}", &name[..16]));
-        let ids = std::fs::read_to_string(&path).unwrap_or_default();
-        self.models.discovered = ids.lines().map(String::from).collect();
+        let path = folder.join(format!("listed-{}.json", &name[..16]));
+        self.models.from_server = std::fs::read(&path)
+            .ok()
+            .and_then(|kept| serde_json::from_slice(&kept).ok());
         self.listed_path = Some(path);
+    }
+
+    /// What an `auth` hook starts from.
+    pub(crate) fn blank_login(&self, step: LoginStep) -> Login {
+        let mut login = Login::default();
+        login.provider.clone_from(&self.id);
+        login.options.clone_from(&self.public_options);
+        login.step = step;
+        login
+    }
+
+    /// Lets the `auth` hook turn the credential into headers. `facts` describe the request.
+    pub(crate) async fn authenticate(
+        &self,
+        hooks: &Hooks,
+        credential: &Credential,
+        facts: impl FnOnce() -> Value,
+    ) -> Result<Login> {
+        let plugin = hooks.authenticators(&self.id).find(|plugin| {
+            let kinds = &plugin.manifest.only.credentials;
+            kinds.is_empty() || wildcard::any(kinds, credential.kind())
+        });
+        let Some(plugin) = plugin else {
+            return Ok(Login::default());
+        };
+        let mut login = self.blank_login(LoginStep::Request);
+        login.credential = Some(credential.value.clone());
+        login.request = facts();
+        plugin.authenticate(&mut login).await?;
+        Ok(login)
     }
 
     /// What `loader` hooks start from.
@@ -198,10 +242,17 @@ impl Provider {
             from_plugin = Some(key);
         }
         let in_environment = |name: &String| {
-            Credential::key(
-                Source::Environment(name.clone()),
-                self.environment.variable(name)?,
-            )
+            let key = self.environment.variable(name)?;
+            let is_foreign = self
+                .row
+                .foreign_keys
+                .iter()
+                .any(|prefix| key.trim().starts_with(prefix));
+            if is_foreign {
+                None
+            } else {
+                Credential::key(Source::Environment(name.clone()), key)
+            }
         };
         Ok(store
             .get(&self.id)?
@@ -225,7 +276,7 @@ impl Provider {
         let asked_for = self.is_configured
             || self.loaded.autoload
             || self.row.only_by_name
-            || !self.models.discovered.is_empty();
+            || self.models.from_server.is_some();
         Ok(if asked_for && self.signer.is_some() {
             Some("cloud credentials".into())
         } else if asked_for && self.is_keyless() && self.unset_variable.is_none() {
@@ -235,35 +286,66 @@ impl Provider {
         })
     }
 
+    /// Whether all that sets it up is a variable that people also set for other uses.
+    pub(super) fn is_incidental(&self, store: &Store) -> bool {
+        let is_general = |name: &String| TABLE.general_variables.contains(name);
+        match self.credential(store, self.loaded.key.as_deref()) {
+            _ if self.is_configured => false,
+            Ok(Some(Credential {
+                source: Source::Environment(name),
+                ..
+            })) => is_general(&name),
+            Ok(None) => self.signer.is_some(),
+            _ => false,
+        }
+    }
+
     pub(super) fn protocol(&self, entry: &ModelEntry) -> Result<ProtocolChoice> {
-        let explicit = |name: &str| ProtocolChoice {
-            name: name.into(),
-            is_explicit: true,
-        };
         if let Some(name) = entry.protocol.as_ref().or(self.config.protocol.as_ref()) {
-            return Ok(explicit(name));
+            return Ok(ProtocolChoice {
+                name: name.clone(),
+                is_explicit: true,
+            });
         }
-        if let Some(package) = entry.provider.npm.as_ref().or(self.config.npm.as_ref()) {
-            return self.protocol_of(package).map(explicit);
-        }
+        let package = entry.provider.npm.as_ref().or(self.config.npm.as_ref());
+        let name = match package {
+            Some(package) => self.protocol_of(package, entry)?,
+            None => self.usual_protocol(entry)?,
+        };
+        let shaped = match entry.provider.shape.as_deref() {
+            Some("responses") => Some(Protocol::OpenAiResponses.name()),
+            Some("completions") => Some(Protocol::OpenAiChat.name()),
+            _ => None,
+        };
+        let shaped = shaped.filter(|_| name.starts_with("openai-"));
+        Ok(ProtocolChoice {
+            name: shaped.unwrap_or(name).into(),
+            is_explicit: package.is_some() || shaped.is_some(),
+        })
+    }
+
+    fn usual_protocol(&self, entry: &ModelEntry) -> Result<&str> {
         let listed = self
             .listing
             .as_ref()
             .and_then(|listing| listing.npm.as_ref());
-        let usual = match (&self.row.protocol, listed) {
-            (Some(name), _) => name,
-            (None, Some(package)) => self.protocol_of(package)?,
-            (None, None) => Protocol::OpenAiChat.name(),
-        };
-        Ok(ProtocolChoice {
-            name: usual.into(),
-            is_explicit: false,
-        })
+        match (&self.row.protocol, listed) {
+            (Some(name), _) => Ok(name),
+            (None, Some(package)) => self.protocol_of(package, entry),
+            (None, None) => Ok(Protocol::OpenAiChat.name()),
+        }
     }
 
-    fn protocol_of(&self, package: &str) -> Result<&'static str> {
+    fn protocol_of(&self, package: &str, entry: &ModelEntry) -> Result<&str> {
         let id = &self.id;
-        TABLE.protocol_of(package).ok_or_else(|| {
+        let model = plain(&entry.model.id);
+        let by_model = self
+            .row
+            .protocols
+            .iter()
+            .find(|(pattern, _)| wildcard::matches(pattern, &model));
+        let by_model = by_model.map(|(_, protocol)| protocol.as_str());
+        TABLE.protocol_of(package).or(by_model).ok_or_else(|| {
             Error::config(format!("{id} needs the JavaScript package {package}, whose protocol Plugbay does not speak")).hint(format!("if it is compatible with one that Plugbay has, set provider.{id}.protocol and options.baseURL"))
         })
     }
@@ -271,17 +353,13 @@ impl Provider {
     pub(super) fn quirks(
         &self,
         protocol: &str,
+        model: &str,
         entry: &ModelEntry,
         from_loader: &Object,
     ) -> Result<Quirks> {
         let gateway = self.gateway(self.config.options.api_key.as_deref());
         let vendor = gateway.map_or(&*self.id, |(id, _)| id);
-        let mut quirks = TABLE.quirks(protocol, vendor, &entry.model.id);
-        if let Some(field) = entry.interleaved["field"].as_str()
-            && field != "reasoning_details"
-        {
-            quirks.insert("reasoningField".into(), field.into());
-        }
+        let mut quirks = quirks::of(protocol, vendor, model, entry);
         for stronger in [from_loader, &self.config.quirks, &entry.quirks] {
             json::overlay(&mut quirks, stronger);
         }
@@ -333,10 +411,22 @@ impl Provider {
             .iter()
             .filter(|name| !self.key_variables.contains(name))
         {
-            if let Some(value) = self.environment.variable(name) {
-                let value = value.trim_start_matches("https://").trim_end_matches('/');
-                url = url.replace(&format!("${{{name}}}"), value);
+            let option = self
+                .row
+                .url_options
+                .get(name)
+                .and_then(|option| self.public_options.get(option)?.as_str());
+            let Some(mut value) = option.or(self.environment.variable(name)) else {
+                continue;
+            };
+            let hole = format!("${{{name}}}");
+            // A host is often given as a URL. Only at the start is its scheme wanted.
+            if !url.starts_with(&hole) {
+                value = value.trim_start_matches("https://");
+            } else if !value.contains("://") {
+                url.insert_str(0, "https://");
             }
+            url = url.replace(&hole, value.trim().trim_end_matches('/'));
         }
         url
     }
@@ -393,13 +483,12 @@ impl Provider {
         None
     }
 
-    /// An entry for an id that nothing lists, with the limits and prices of another spelling if there is one.
+    /// An entry for an id that nothing lists, from another spelling or an earlier version if there is one.
     pub(super) fn entry_like(&self, model: &str) -> Result<ModelEntry> {
         let mut entry = ModelEntry::default();
-        if !self.row.keyless
-            && let Some(like) = super::spelling::find(model, self.models.all())
-        {
-            entry = self.models.entry(like)?.unwrap_or_default();
+        // A local server's names are its user's own, and say nothing of the catalog's.
+        if !self.row.keyless {
+            entry = self.models.entry_like(model)?.unwrap_or_default();
         }
         entry.model.id = model.into();
         Ok(entry)
@@ -407,8 +496,12 @@ impl Provider {
 }
 
 /// Loaders need real values for options that are no secret, such as a region from `{env:}`.
-fn public_options(config: &ProviderConfig) -> Object {
-    let mut options = config.options.other.clone();
+fn public_options(config: &ProviderConfig, stored: Option<&Credential>) -> Object {
+    // OpenCode keeps what was asked at login, such as a resource's name, beside the key.
+    let from_login = stored.and_then(|login| login.value["metadata"].as_object());
+    let mut options = from_login.cloned().unwrap_or_default();
+    options.shift_remove("baseURL");
+    options.extend(config.options.other.clone());
     if let Some(url) = &config.options.base_url
         && !url.is_empty()
     {

@@ -57,6 +57,7 @@ impl ModelInfo {
             let protocol = provider.protocol(&entry).ok().map(|choice| choice.name);
             let quirks = provider.quirks(
                 protocol.as_deref().unwrap_or_default(),
+                id,
                 &entry,
                 &Object::new(),
             )?;

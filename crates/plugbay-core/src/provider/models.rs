@@ -9,8 +9,12 @@ use plugbay_config::{ModelEntry, ProviderConfig};
 use plugbay_types::{Error, Object, Result, json, wildcard};
 use serde_json::Value;
 
-use super::table::{Row, TABLE, plain};
+use super::table::{Row, Subscription, TABLE, plain};
+use super::{family, spelling};
 use crate::catalog::Line;
+
+/// A guessed price would be reported as a real cost.
+const NOT_INHERITED: &[&str] = &["id", "name", "release_date", "status", "cost"];
 
 #[derive(Default)]
 pub(super) struct Models {
@@ -19,8 +23,12 @@ pub(super) struct Models {
     from_table: Object,
     pub(super) from_loader: Object,
     from_config: Object,
-    /// Ids that its own server listed at the last refresh.
-    pub(super) discovered: Vec<String>,
+    /// What its own server listed when it was last asked.
+    pub(super) from_server: Option<Object>,
+    /// The server's list is all that this account can use.
+    server_decides: bool,
+    /// Set while the user's login is one.
+    pub(super) subscription: Option<Subscription>,
     whitelist: Option<Vec<String>>,
     blacklist: Vec<String>,
     pub(super) offers_experimental: bool,
@@ -38,6 +46,7 @@ impl Models {
             catalog,
             from_table: row.map(|row| row.models.clone()).unwrap_or_default(),
             from_config: config.models.clone(),
+            server_decides: row.is_some_and(|row| row.lists_account || row.keyless),
             whitelist: config.whitelist.clone(),
             blacklist: config.blacklist.clone(),
             ..Self::default()
@@ -54,7 +63,7 @@ impl Models {
         let is_offered = |(id, status): &(&str, &str)| match *status {
             "deprecated" => false,
             "alpha" if !self.offers_experimental => false,
-            _ => self.is_allowed(id),
+            _ => self.is_allowed(id) && self.is_served(id),
         };
         self.with_status().filter(is_offered).map(|(id, _)| id)
     }
@@ -65,6 +74,36 @@ impl Models {
                 .whitelist
                 .as_ref()
                 .is_none_or(|only| wildcard::any(only, id))
+    }
+
+    /// Whether this account or server has it, as far as we know. Config has the last word.
+    fn is_served(&self, id: &str) -> bool {
+        if self.from_config.contains_key(id) {
+            return true;
+        }
+        if let Some(plan) = &self.subscription {
+            let name = plain(id);
+            return wildcard::any(&plan.models, &name) && !wildcard::any(&plan.except, &name);
+        }
+        match &self.from_server {
+            Some(listed) if self.server_decides => listed.contains_key(id),
+            _ => true,
+        }
+    }
+
+    /// The catalog's id of the model that an unlisted one is the next version of.
+    pub(super) fn predecessor(&self, id: &str) -> Option<&str> {
+        family::predecessor(id, self.lines().map(|line| line.id))
+    }
+
+    /// What can be said of an id that no source names.
+    pub(super) fn entry_like(&self, id: &str) -> Result<Option<ModelEntry>> {
+        if let Some(spelling) = spelling::find(id, self.all()) {
+            return self.entry(spelling);
+        }
+        self.inherited(id)
+            .map(|fields| self.parse(id, fields))
+            .transpose()
     }
 
     /// All that is known of a model, or `None` if no source names it.
@@ -85,10 +124,27 @@ impl Models {
 
     /// The first that config lists, else a well-known one, else the newest that can use tools.
     pub(super) fn usual(&self) -> Option<&str> {
-        let own = self.from_config.keys().find(|id| self.is_allowed(id));
+        // A server of the user's own lists first what it has loaded.
+        let served = self
+            .from_server
+            .iter()
+            .filter(|_| self.catalog.is_empty())
+            .flat_map(Object::keys);
+        let own = self
+            .from_config
+            .keys()
+            .chain(served)
+            .find(|id| self.is_allowed(id));
         own.map(String::as_str)
             .or_else(|| self.best_of(&TABLE.default_models))
             .or_else(|| self.best_of(&["*".into()]))
+    }
+
+    /// Whether only its server can say which model to use. A local one has what its user installed.
+    pub(super) fn needs_servers_list(&self) -> bool {
+        let is_unasked =
+            self.server_decides && self.from_server.is_none() && self.from_config.is_empty();
+        is_unasked || self.usual().is_none()
     }
 
     /// The newest model that matches the earliest pattern that any matches.
@@ -114,15 +170,18 @@ impl Models {
     }
 
     /// The sources other than the catalog, weakest first.
-    fn definitions(&self) -> [&Object; 3] {
-        [&self.from_table, &self.from_loader, &self.from_config]
+    fn definitions(&self) -> impl DoubleEndedIterator<Item = &Object> {
+        self.from_server
+            .iter()
+            .chain([&self.from_table, &self.from_loader, &self.from_config])
     }
 
     /// A model that the user defined has no status.
     fn with_status(&self) -> impl Iterator<Item = (&str, &str)> {
-        let defined = self.definitions().into_iter().rev().flat_map(Object::keys);
-        let own: IndexSet<_> = defined
-            .chain(&self.discovered)
+        let own: IndexSet<_> = self
+            .definitions()
+            .rev()
+            .flat_map(Object::keys)
             .map(String::as_str)
             .collect();
         let others: Vec<_> = self
@@ -136,36 +195,54 @@ impl Models {
     fn merged(&self, id: &str, line: Option<Line<'_>>) -> Result<Option<ModelEntry>> {
         let own: Vec<_> = self
             .definitions()
-            .into_iter()
             .filter_map(|models| models.get(id)?.as_object())
             .collect();
-        // A model that config defines under a name of its own inherits what the catalog says of its id.
-        let aliased = |entry: &&Object| {
-            let wire_id = entry.get("id")?;
-            self.lines().find(|line| wire_id == line.id)
-        };
-        let line = line.or_else(|| own.iter().rev().find_map(aliased));
-        if line.is_none() && own.is_empty() && !self.discovered.iter().any(|found| found == id) {
+        if line.is_none() && own.is_empty() {
             return Ok(None);
         }
-
-        let mut merged: Object = line
-            .and_then(|line| serde_json::from_str(line.json).ok())
-            .unwrap_or_default();
+        // A model that config defines under a name of its own inherits what the catalog says of its id.
+        let wire_id = own
+            .iter()
+            .rev()
+            .find_map(|entry| entry.get("id")?.as_str())
+            .unwrap_or(id);
+        let mut merged = match line.or_else(|| self.lines().find(|line| line.id == wire_id)) {
+            Some(line) => fields(line),
+            None => self.inherited(wire_id).unwrap_or_default(),
+        };
+        for (pattern, changes) in self.subscription.iter().flat_map(|plan| &plan.set) {
+            if wildcard::matches(pattern, &plain(id)) {
+                merged.extend(changes.clone());
+            }
+        }
         for entry in own {
             json::overlay(&mut merged, entry);
         }
-        merged.entry("id").or_insert_with(|| id.into());
+        self.parse(id, merged).map(Some)
+    }
+
+    /// What a new version is taken to share with the one before.
+    fn inherited(&self, id: &str) -> Option<Object> {
+        let predecessor = self.predecessor(id)?;
+        let mut inherited = fields(self.lines().find(|line| line.id == predecessor)?);
+        inherited.retain(|field, _| !NOT_INHERITED.contains(&field.as_str()));
+        Some(inherited)
+    }
+
+    fn parse(&self, id: &str, mut fields: Object) -> Result<ModelEntry> {
+        fields.entry("id").or_insert_with(|| id.into());
         let invalid = |error| {
             Error::config(format!(
                 "the entry of {}/{id} is not valid: {error}",
                 self.provider
             ))
         };
-        serde_json::from_value(Value::Object(merged))
-            .map(Some)
-            .map_err(invalid)
+        serde_json::from_value(Value::Object(fields)).map_err(invalid)
     }
+}
+
+fn fields(line: Line<'_>) -> Object {
+    serde_json::from_str(line.json).unwrap_or_default()
 }
 
 #[cfg(test)]

@@ -26,6 +26,8 @@ pub(crate) struct Providers {
     pub(super) credentials: Arc<Store>,
     known: Mutex<Arc<Known>>,
     generation: AtomicU64,
+    /// The lists that servers gave to this process, which may have nowhere else to keep them.
+    listed: Mutex<HashMap<String, Object>>,
 }
 
 /// A catalog, and the providers that have been worked out from it. A refresh replaces the whole.
@@ -58,10 +60,11 @@ impl Providers {
             credentials,
             known: Mutex::new(Known::new(Arc::new(catalog))),
             generation: AtomicU64::new(0),
+            listed: Mutex::default(),
         }
     }
 
-    pub(super) fn catalog(&self) -> Arc<Catalog> {
+    pub(crate) fn catalog(&self) -> Arc<Catalog> {
         lock(&self.known).catalog.clone()
     }
 
@@ -69,6 +72,17 @@ impl Providers {
     pub(super) fn reset(&self, catalog: Arc<Catalog>) {
         *lock(&self.known) = Known::new(catalog);
         self.generation.fetch_add(1, Ordering::Release);
+    }
+
+    /// A login may bring options and decide the models, so what was worked out without it is forgotten.
+    pub(crate) fn login_changed(&self, id: &str) {
+        lock(&self.listed).remove(id);
+        self.reset(self.catalog());
+    }
+
+    pub(super) fn set_listed(&self, id: &str, entries: Object) {
+        lock(&self.listed).insert(id.into(), entries);
+        self.reset(self.catalog());
     }
 
     /// Changes with every [`Self::reset`], so that others can tell that what they cached is out of date.
@@ -83,7 +97,18 @@ impl Providers {
         }
         self.require_usable_id(id, &known.catalog)?;
 
-        let mut provider = Provider::new(id, &known.catalog, &self.layers, &self.environment);
+        // A damaged store is reported by whatever needs the credential itself.
+        let stored = self.credentials.get(id).ok().flatten();
+        let mut provider = Provider::new(
+            id,
+            &known.catalog,
+            &self.layers,
+            &self.environment,
+            stored.as_ref(),
+        );
+        if let Some(listed) = lock(&self.listed).get(id) {
+            provider.models.from_server = Some(listed.clone());
+        }
         if self.hooks.loads_unasked(id) {
             let mut loaded = provider.blank_route();
             self.hooks.run(Hook::Loader, &mut loaded).await?;
@@ -128,6 +153,7 @@ impl Providers {
     pub(super) async fn candidates(&self) -> Result<Vec<Arc<Provider>>> {
         let mut connected = self.connected().await?;
         connected.retain(|provider| !provider.row.only_by_name);
+        connected.sort_by_cached_key(|provider| provider.is_incidental(&self.credentials));
         Ok(connected)
     }
 

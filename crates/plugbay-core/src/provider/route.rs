@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use plugbay_config::{ModelEntry, secrets};
 use plugbay_types::{Object, Result, plugin};
-use plugbay_wire::{Quirks, ReasoningStyle};
+use plugbay_wire::{Protocol, Quirks, ReasoningStyle};
 
 use super::definition::Provider;
 
@@ -49,13 +49,13 @@ impl Route {
                 secrets::remember(value.trim());
                 secret_headers.insert(name.to_lowercase(), value.trim().to_owned());
             } else {
-                headers.insert(name.to_lowercase(), value.trim().to_owned());
+                add_header(&mut headers, &protocol, name, value.trim());
             }
         }
         Ok(Self {
             model: model.into(),
             wire_model: loaded.wire_model.unwrap_or_else(|| entry.model.id.clone()),
-            quirks: provider.quirks(&protocol, &entry, &loaded.quirks)?,
+            quirks: provider.quirks(&protocol, model, &entry, &loaded.quirks)?,
             base_url: loaded.base_url,
             options: loaded.options,
             key: loaded.key.or_else(|| provider.loaded.key.clone()),
@@ -88,6 +88,32 @@ impl Route {
             .map(|choice| choice.to_string())
             .find(|choice| variants.contains(choice))
     }
+}
+
+/// Replaces a header's value, except that features add up.
+pub(crate) fn add_header(
+    headers: &mut IndexMap<String, String>,
+    protocol: &str,
+    name: &str,
+    value: &str,
+) {
+    let name = name.to_lowercase();
+    let is_list = Protocol::from_name(protocol).and_then(Protocol::feature_header) == Some(&name);
+    match headers.get_mut(&name) {
+        Some(list) if is_list => *list = with_features(list, value.split(',')),
+        _ => {
+            headers.insert(name, value.into());
+        }
+    }
+}
+
+pub(crate) fn with_features<'a>(list: &'a str, more: impl Iterator<Item = &'a str>) -> String {
+    let features = list
+        .split(',')
+        .chain(more)
+        .map(str::trim)
+        .filter(|feature| !feature.is_empty());
+    Vec::from_iter(features.collect::<IndexSet<_>>()).join(",")
 }
 
 /// A value that differs from how it is shown was masked, or came from `{env:}` or `{file:}`.

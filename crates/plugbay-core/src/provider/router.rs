@@ -10,6 +10,7 @@ use plugbay_types::{Error, ErrorKind, Result};
 
 use super::bare::{self, Match};
 use super::definition::Provider;
+use super::discovery::Discovery;
 use super::registry::Providers;
 use super::route::Route;
 use super::spelling;
@@ -25,6 +26,7 @@ pub(crate) struct Router {
     pub(super) providers: Arc<Providers>,
     signers: Arc<Signers>,
     refresher: Arc<Refresher>,
+    pub(crate) discovery: Discovery,
     /// By name, each with the generation of the providers that it was made from.
     routes: Mutex<HashMap<String, (u64, Arc<Route>)>>,
 }
@@ -34,11 +36,13 @@ impl Router {
         providers: Arc<Providers>,
         signers: Arc<Signers>,
         refresher: Arc<Refresher>,
+        discovery: Discovery,
     ) -> Self {
         Self {
             providers,
             signers,
             refresher,
+            discovery,
             routes: Mutex::default(),
         }
     }
@@ -84,7 +88,15 @@ impl Router {
 
     async fn default_route(&self) -> Result<Arc<Route>> {
         self.providers.layers.require_trusted(&["provider"])?;
-        for provider in self.providers.candidates().await? {
+        for mut provider in self.providers.candidates().await? {
+            if provider.models.needs_servers_list()
+                && self
+                    .discovery
+                    .look_again(std::slice::from_ref(&provider))
+                    .await
+            {
+                provider = self.providers.get(&provider.id).await?;
+            }
             if let Some(model) = provider.models.usual()
                 && self.providers.check(&provider).is_ok()
             {
@@ -104,13 +116,20 @@ impl Router {
     }
 
     async fn resolve_bare(&self, name: &str) -> Result<Arc<Route>> {
+        let find = |candidates: &[_]| {
+            bare::find(
+                name,
+                candidates,
+                &self.providers.catalog(),
+                &self.providers.credentials,
+            )
+        };
         let candidates = self.providers.candidates().await?;
-        match bare::find(
-            name,
-            &candidates,
-            &self.providers.catalog(),
-            &self.providers.credentials,
-        )? {
+        let mut found = find(&candidates);
+        if found.is_err() && self.discovery.look_again(&candidates).await {
+            found = find(&self.providers.candidates().await?);
+        }
+        match found? {
             Match::Direct(provider, model) => self.route(&provider.id, &model).await,
             Match::Gateway(provider, model) => {
                 let entry = match provider.models.entry(&model)? {
@@ -142,15 +161,38 @@ impl Router {
 
     async fn new_route(&self, id: &str, model: &str) -> Result<Arc<Route>> {
         let mut found = self.find_entry(id, model).await;
-        let is_unknown = found
-            .as_ref()
-            .is_err_and(|error| error.kind == ErrorKind::ModelNotFound);
-        if is_unknown && self.refresh_early().await {
+        let is_unknown = |error: &Error| error.kind == ErrorKind::ModelNotFound;
+        if found.as_ref().is_err_and(is_unknown) && self.look_for_new_models(id).await {
             found = self.find_entry(id, model).await;
         }
-        let (provider, entry) = found?;
+        let (provider, entry) = match found {
+            Err(error) if is_unknown(&error) => {
+                self.as_next_version(id, model).await.ok_or(error)?
+            }
+            found => found?,
+        };
         self.warn_of_unusable_login(id);
         self.load(provider, model, entry).await
+    }
+
+    /// Asks the provider's own server, or else for a new catalog. Says whether there is anything new to look at.
+    async fn look_for_new_models(&self, id: &str) -> bool {
+        let provider = Vec::from_iter(self.providers.get(id).await.ok());
+        self.discovery.look_again(&provider).await || self.refresh_early().await
+    }
+
+    async fn as_next_version(&self, id: &str, model: &str) -> Option<(Arc<Provider>, ModelEntry)> {
+        let provider = self.providers.get(id).await.ok()?;
+        // An experimental model is listed, and was refused for another reason.
+        if provider.models.all().any(|listed| listed == model) {
+            return None;
+        }
+        let predecessor = provider.models.predecessor(model)?;
+        tracing::warn!(
+            "the catalog does not list {id}/{model}, so it is treated like {predecessor}"
+        );
+        let entry = provider.entry_like(model).ok()?;
+        Some((provider, entry))
     }
 
     /// One refresh, in case the model is newer than the catalog. Says whether there was one.

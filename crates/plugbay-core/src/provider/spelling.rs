@@ -44,7 +44,7 @@ pub(super) fn suggest(error: Error, near: &[impl Borrow<str>]) -> Error {
 
 /// What stays of an id when each provider's own decoration is taken off: the maker or region in
 /// front, the date, `preview` or revision behind, and the choice of `.` or `-`.
-fn essence(id: &str) -> String {
+pub(super) fn essence(id: &str) -> String {
     let id = without_revision(without_maker(id));
     let id = plain(id.split('@').next().unwrap_or(id));
     let mut words: Vec<_> = id.split('-').collect();

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use indexmap::IndexMap;
 use plugbay_config::Signer;
-use plugbay_types::{Object, json, wildcard};
+use plugbay_types::Object;
 use serde::Deserialize;
 
 pub(crate) static TABLE: LazyLock<Table> = LazyLock::new(|| {
@@ -21,7 +21,10 @@ pub(crate) struct Table {
     /// Patterns of models, best first.
     pub(crate) default_models: Vec<String>,
     pub(crate) small_models: Vec<String>,
-    quirks: Vec<QuirkRule>,
+    /// Variables that people set for other uses, so they are weak evidence that a provider is wanted.
+    pub(crate) general_variables: Vec<String>,
+    pub(crate) listing: ListingFormat,
+    pub(crate) quirks: Vec<QuirkRule>,
 }
 
 #[derive(Clone, Default, Deserialize)]
@@ -30,6 +33,16 @@ pub(crate) struct Row {
     pub(crate) name: Option<String>,
     pub(crate) api: Option<String>,
     pub(crate) protocol: Option<String>,
+    /// The protocol for each pattern of models, where the catalog names only a package that speaks several.
+    pub(crate) protocols: IndexMap<String, String>,
+    /// Prefixes of tokens that its variable may hold for other uses, and that it refuses.
+    pub(crate) foreign_keys: Vec<String>,
+    /// For each variable in its URL, the option that may stand in for it.
+    pub(crate) url_options: IndexMap<String, String>,
+    /// Its server lists what this account may use, and nothing else can be.
+    pub(crate) lists_account: bool,
+    /// What differs with an OAuth login in place of a key.
+    pub(crate) subscription: Option<Subscription>,
     /// The variables that may hold its key, in place of the catalog's.
     pub(crate) env: Option<Vec<String>>,
     pub(crate) headers: IndexMap<String, String>,
@@ -48,6 +61,30 @@ pub(crate) struct Row {
     pub(crate) models: Object,
 }
 
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Subscription {
+    /// Patterns of the models that it includes.
+    pub(crate) models: Vec<String>,
+    pub(crate) except: Vec<String>,
+    /// What to lay over the entries of the models that match each pattern.
+    pub(crate) set: IndexMap<String, Object>,
+}
+
+/// Where servers put what they know in their lists of models. Each place is a JSON pointer.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub(crate) struct ListingFormat {
+    /// A model that has one of these values cannot be used.
+    pub(crate) unusable_if: Object,
+    /// For each field of an entry, the places that may hold it.
+    pub(crate) fields: IndexMap<String, Vec<String>>,
+    pub(crate) efforts: String,
+    pub(crate) endpoints: String,
+    /// The protocol of each endpoint, best first.
+    pub(crate) protocols: IndexMap<String, String>,
+}
+
 /// How to recognise a service that routes to other makers' models.
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
@@ -61,11 +98,14 @@ pub(crate) struct Gateway {
 /// Quirks for whatever matches all three lists of patterns. Later rules win.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct QuirkRule {
-    protocol: Vec<String>,
-    provider: Vec<String>,
-    model: Vec<String>,
-    set: Object,
+pub(crate) struct QuirkRule {
+    pub(crate) protocol: Vec<String>,
+    pub(crate) provider: Vec<String>,
+    pub(crate) model: Vec<String>,
+    pub(crate) except: Vec<String>,
+    pub(crate) set: Object,
+    /// How each of the catalog's kinds of reasoning control is sent.
+    pub(crate) controls: Object,
 }
 
 impl Table {
@@ -74,22 +114,6 @@ impl Table {
             .iter()
             .find(|(_, packages)| packages.iter().any(|known| known == package))
             .map(|(protocol, _)| protocol.as_str())
-    }
-
-    pub(crate) fn quirks(&self, protocol: &str, provider: &str, model: &str) -> Object {
-        let model = plain(model);
-        let fits =
-            |patterns: &[String], text: &str| patterns.is_empty() || wildcard::any(patterns, text);
-        let rules = self.quirks.iter().filter(|rule| {
-            fits(&rule.protocol, protocol)
-                && fits(&rule.provider, provider)
-                && fits(&rule.model, &model)
-        });
-        let mut quirks = Object::new();
-        for rule in rules {
-            json::overlay(&mut quirks, &rule.set);
-        }
-        quirks
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod request;
 mod stream;
+mod thinking;
 
-pub(crate) use request::{body, thinking};
+pub(crate) use request::body;
 pub(crate) use stream::Reader;
+pub(crate) use thinking::{features, thinking};

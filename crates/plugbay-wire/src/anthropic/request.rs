@@ -1,4 +1,4 @@
-use plugbay_types::{Attachment, Params, Part, Role, ToolChoice};
+use plugbay_types::{Attachment, Part, Role, ToolChoice};
 use serde_json::Value;
 
 use crate::body::non_empty;
@@ -65,17 +65,8 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             ToolChoice::Named(name) => object! {"type": "tool", "name": name.as_str(), "disable_parallel_tool_use": serial},
             _ => serial.map(|serial| object! {"type": "auto", "disable_parallel_tool_use": serial}).into(),
         },
-        "thinking": thinking(params, target.quirks.reasoning),
+        "thinking": super::thinking(request, target.quirks),
         "output_config": (effort.is_some() || format.is_some()).then(|| object! {"effort": effort, "format": format}),
-    }
-}
-
-pub(crate) fn thinking(params: &Params, style: ReasoningStyle) -> Option<Value> {
-    let budget = params.reasoning_budget?;
-    match style {
-        ReasoningStyle::Adaptive => Some(object! {"type": "adaptive"}),
-        ReasoningStyle::Budget => Some(object! {"type": "enabled", "budget_tokens": budget}),
-        _ => None,
     }
 }
 

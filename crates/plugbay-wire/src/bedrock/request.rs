@@ -4,13 +4,13 @@ use serde_json::Value;
 use crate::anthropic;
 use crate::body::non_empty;
 use crate::body::object;
-use crate::quirks::ReasoningStyle;
+use crate::quirks::{Quirks, ReasoningStyle};
 use crate::repair::Prepared;
 use crate::target::Target;
 
 pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     let params = &request.params;
-    let style = target.quirks.reasoning;
+
     let mut system: Vec<_> = request
         .system
         .iter()
@@ -55,14 +55,7 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
         ToolChoice::Named(name) => Some(object! {"tool": object! {"name": name.as_str()}}),
         _ => None,
     };
-    let reasoning = params.effort.as_deref().map(|effort| match style {
-        ReasoningStyle::Level => object! {"reasoningConfig": object! {"type": "enabled", "maxReasoningEffort": effort}},
-        ReasoningStyle::Budget | ReasoningStyle::Adaptive => object! {
-            "thinking": anthropic::thinking(params, style),
-            "output_config": (style == ReasoningStyle::Adaptive).then(|| object! {"effort": effort}),
-        },
-        _ => object! {"reasoning_effort": effort},
-    });
+
     object! {
         "system": non_empty(system),
         "messages": non_empty(messages),
@@ -73,11 +66,37 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             "stopSequences": non_empty(params.stop.clone()),
         },
         "toolConfig": non_empty(tools).map(|tools| object! {"tools": tools, "toolChoice": choice}),
-        "additionalModelRequestFields": reasoning,
+        "additionalModelRequestFields": reasoning(request, target.quirks),
         "outputConfig": request.output_schema.as_ref().map(|schema| object! {"textFormat": object! {
             "type": "json_schema",
             "structure": object! {"jsonSchema": object! {"name": "answer", "schema": schema.to_string()}},
         }}),
+    }
+}
+
+/// Converse has no field for reasoning, so each family takes its own.
+fn reasoning(request: &Prepared, quirks: &Quirks) -> Option<Value> {
+    let effort = request.params.effort.as_deref();
+    if let Some(thinking) = anthropic::thinking(request, quirks) {
+        let effort = effort.filter(|_| quirks.reasoning == ReasoningStyle::Adaptive);
+        let mut fields = object! {
+            "thinking": thinking,
+            "output_config": effort.map(|effort| object! {"effort": effort}),
+        };
+        if let Some(features) = non_empty(anthropic::features(&fields)) {
+            fields["anthropic_beta"] = features.into();
+        }
+        return Some(fields);
+    }
+    let effort = effort?;
+    match quirks.reasoning {
+        ReasoningStyle::Level => {
+            let config = object! {"type": "enabled", "maxReasoningEffort": effort};
+            Some(object! {"reasoningConfig": config})
+        }
+        ReasoningStyle::NestedEffort => Some(object! {"reasoning": object! {"effort": effort}}),
+        ReasoningStyle::Effort => Some(object! {"reasoning_effort": effort}),
+        _ => None,
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use plugbay_types::id::random;
-use plugbay_types::{Event, Finish, Signature, Summary, ToolCall, Usage};
+use plugbay_types::{Event, Finish, Native, Object, Signature, Summary, ToolCall, Usage};
 use serde_json::Value;
 
 use crate::protocol::Protocol;
@@ -39,11 +39,16 @@ impl Output {
             .push(Event::Signature(Signature::new(protocol.name(), data)));
     }
 
+    pub(crate) fn native(&mut self, protocol: Protocol, fields: Object) {
+        self.events
+            .push(Event::Native(Native::new(protocol.name(), fields)));
+    }
+
     /// Adds a call, with a new id if the service gave none or repeated one.
     pub(crate) fn call(&mut self, call: impl Into<ToolCall>) {
         let mut call = call.into();
         if call.arguments.is_null() {
-            call.arguments = plugbay_types::Object::new().into();
+            call.arguments = Object::new().into();
         }
         while call.id.is_empty() || !self.call_ids.insert(call.id.clone()) {
             call.id = format!("call_{:016x}", random());

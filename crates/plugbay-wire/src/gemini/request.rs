@@ -36,7 +36,8 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     };
     let thinking = params.effort.as_deref().map(|effort| match quirks.reasoning {
         ReasoningStyle::Level => object! {"includeThoughts": true, "thinkingLevel": effort},
-        _ => object! {"includeThoughts": params.reasoning_budget != Some(0), "thinkingBudget": params.reasoning_budget},
+        ReasoningStyle::Toggle => object! {"includeThoughts": true},
+_ => object! {"includeThoughts": params.reasoning_budget != Some(0), "thinkingBudget": params.reasoning_budget},
     });
     object! {
         "systemInstruction": request.system_text().map(|text| object! {"parts": vec![object! {"text": text}]}),

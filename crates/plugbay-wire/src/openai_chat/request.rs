@@ -1,5 +1,5 @@
 use plugbay_types::json;
-use plugbay_types::{Attachment, Message, Part, Role, Tool, ToolCall, ToolChoice};
+use plugbay_types::{Attachment, Message, Params, Part, Role, Tool, ToolCall, ToolChoice};
 use serde_json::Value;
 
 use crate::body::non_empty;
@@ -36,37 +36,48 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             .chain(inputs.take(2))
             .for_each(mark_cached);
     }
-    let nested = quirks.reasoning == ReasoningStyle::NestedEffort;
-    object! {
-        "model": target.id,
-        "messages": messages,
-        "stream": true,
-        "stream_options": object! {"include_usage": true},
-        "temperature": params.temperature,
-        "top_p": params.top_p,
-        "top_k": params.top_k,
-        "presence_penalty": params.presence_penalty,
-        "frequency_penalty": params.frequency_penalty,
-        "seed": params.seed,
-        "max_tokens": params.max_tokens,
-        "stop": non_empty(params.stop.clone()),
-        "tools": non_empty(request.tools.iter().map(|tool| function_tool(tool, tool.strict))),
-        "parallel_tool_calls": params.one_tool_call.then_some(false),
-        "tool_choice": match &request.tool_choice {
-            ToolChoice::None => "none".into(),
-            ToolChoice::Required => "required".into(),
-            ToolChoice::Named(name) => object! {"type": "function", "function": object! {"name": name.as_str()}},
-            _ => Value::Null,
+    let mut body = object! {
+    "model": target.id,
+    "messages": messages,
+    "stream": true,
+    "stream_options": object! {"include_usage": true},
+    "temperature": params.temperature,
+    "top_p": params.top_p,
+    "top_k": params.top_k,
+    "presence_penalty": params.presence_penalty,
+    "frequency_penalty": params.frequency_penalty,
+    "seed": params.seed,
+    "max_tokens": params.max_tokens,
+    "stop": non_empty(params.stop.clone()),
+    "tools": non_empty(request.tools.iter().map(|tool| function_tool(tool, tool.strict))),
+    "parallel_tool_calls": params.one_tool_call.then_some(false),
+    "tool_choice": match &request.tool_choice {
+        ToolChoice::None => "none".into(),
+        ToolChoice::Required => "required".into(),
+        ToolChoice::Named(name) => object! {"type": "function", "function": object! {"name": name.as_str()}},
+        _ => Value::Null,
+    },
+    "response_format": request.json.then(|| match &request.output_schema {
+        Some(schema) => object! {
+            "type": "json_schema",
+            "json_schema": object! {"name": "answer", "schema": schema.clone(), "strict": is_strict(schema).then_some(true)},
         },
-        "response_format": request.json.then(|| match &request.output_schema {
-            Some(schema) => object! {
-                "type": "json_schema",
-                "json_schema": object! {"name": "answer", "schema": schema.clone(), "strict": is_strict(schema).then_some(true)},
-            },
-            None => object! {"type": "json_object"},
-        }),
-        "reasoning_effort": params.effort.as_deref().filter(|_| !nested),
-        "reasoning": params.effort.as_deref().filter(|_| nested).map(|effort| object! {"effort": effort}),
+        None => object! {"type": "json_object"},
+    }),
+    };
+    set_reasoning(&mut body, params, quirks);
+    body
+}
+
+fn set_reasoning(body: &mut Value, params: &Params, quirks: &Quirks) {
+    let Some(effort) = params.effort.as_deref() else {
+        return;
+    };
+    match (quirks.reasoning, &quirks.budget_field) {
+        (ReasoningStyle::Toggle, _) => {}
+        (ReasoningStyle::Budget, Some(field)) => body[field] = params.reasoning_budget.into(),
+        (ReasoningStyle::NestedEffort, _) => body["reasoning"] = object! {"effort": effort},
+        _ => body["reasoning_effort"] = effort.into(),
     }
 }
 
@@ -142,6 +153,10 @@ fn assistant(message: &Message, quirks: &Quirks) -> Value {
                 first[field] = value.clone();
             }
         }
+    }
+    // This seal is good only beside the text that it covers.
+    if out.get("reasoning_opaque").is_some() && !thought.is_empty() {
+        out["reasoning_text"] = thought.as_str().into();
     }
     // Models that want their reasoning back refuse a tool call without the field, even another model's.
     if let Some(field) = quirks

@@ -3,7 +3,7 @@ use serde_json::Value;
 
 use crate::body::non_empty;
 use crate::body::object;
-use crate::repair::{Prepared, is_strict, without_trailing_reasoning};
+use crate::repair::{Prepared, blocks, is_strict};
 use crate::target::Target;
 
 /// The service refuses a smaller output limit.
@@ -15,7 +15,7 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
     for message in &request.messages {
         match message.role {
             Role::User => input.push(user(message)),
-            _ => input.extend(without_trailing_reasoning(message).iter().filter_map(item)),
+            _ => input.extend(blocks(message, item)),
         }
     }
     let tools = request.tools.iter().map(|tool| {

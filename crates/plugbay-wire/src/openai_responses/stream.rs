@@ -1,12 +1,15 @@
 use std::collections::BTreeMap;
 
-use plugbay_types::json::{items, text};
-use plugbay_types::{Result, Usage};
+use plugbay_types::json::{entries, items, text};
+use plugbay_types::{Object, Result, Usage};
 use serde_json::Value;
 
 use crate::decode::{Output, PendingCall, Read, count, parse};
 use crate::failure;
 use crate::protocol::Protocol;
+
+/// The fields of an item that the next request repeats. The service refuses most others as input.
+const WANTED_BACK: &[&str] = &["namespace", "phase"];
 
 #[derive(Default)]
 pub(crate) struct Reader {
@@ -108,6 +111,17 @@ impl Read for Reader {
 impl Reader {
     fn item(&mut self, index: u64, item: &Value, out: &mut Output) {
         self.any_item = true;
+        self.content(index, item, out);
+        let wanted_back: Object = entries(item)
+            .filter(|(name, value)| WANTED_BACK.contains(&name.as_str()) && !value.is_null())
+            .map(|(name, value)| (name.clone(), value.clone()))
+            .collect();
+        if !wanted_back.is_empty() && has_a_part(item) {
+            out.native(Protocol::OpenAiResponses, wanted_back);
+        }
+    }
+
+    fn content(&mut self, index: u64, item: &Value, out: &mut Output) {
         match text(&item["type"]) {
             "message" if !std::mem::take(&mut self.streamed_text) => {
                 let parts = items(&item["content"]).iter();
@@ -143,4 +157,11 @@ impl Reader {
             _ => {}
         }
     }
+}
+
+fn has_a_part(item: &Value) -> bool {
+    let has_text = items(&item["content"])
+        .iter()
+        .any(|part| !text(&part["text"]).is_empty());
+    item["type"] == "function_call" || (item["type"] == "message" && has_text)
 }

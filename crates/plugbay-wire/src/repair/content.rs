@@ -1,5 +1,7 @@
 //! Repairs within one message.
 
+use std::mem::discriminant;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use plugbay_types::text;
@@ -25,14 +27,16 @@ pub(super) fn clean(
 ) -> Message {
     let assistant = message.role == Role::Assistant;
     let tools_as_text = tools == ToolTurns::AsText;
-    let parts = message.parts.iter().filter_map(|part| match part {
+    let is_ours = |its_protocol: &str, provider: &str| {
+        its_protocol == protocol.name() && (provider.is_empty() || provider == target.provider)
+    };
+    let mut cleaned = |part: &Part| match part {
         Part::Text { text } => (!text.trim().is_empty()).then(|| part.clone()),
         Part::Reasoning(block) if assistant => {
             let mut block = block.clone();
-            block.signature.take_if(|seal| {
-                seal.protocol != protocol.name()
-                    || !(seal.provider.is_empty() || seal.provider == target.provider)
-            });
+            block
+                .signature
+                .take_if(|seal| !is_ours(&seal.protocol, &seal.provider));
             (block.signature.is_some() || !block.text.trim().is_empty())
                 .then_some(Part::Reasoning(block))
         }
@@ -43,13 +47,35 @@ pub(super) fn clean(
         ))),
         Part::ToolCall(call) if assistant => Some(Part::ToolCall(valid_call(call))),
         Part::ToolResult(result) if assistant || tools_as_text => Some(result_as_text(result)),
-        Part::ToolResult(result) if result.output.trim().is_empty() => Some(Part::ToolResult(
-            ToolResult::new(&result.id, "(no output)", result.failed),
-        )),
+        Part::ToolResult(result) if result.output.trim().is_empty() => {
+            Some(Part::ToolResult(ToolResult::new(
+                &result.id,
+                "(no output)",
+                result.failed && !target.quirks.no_tool_status,
+            )))
+        }
+        Part::ToolResult(result) if result.failed && target.quirks.no_tool_status => {
+            let output = format!("The call failed: {}", result.output);
+            Some(Part::ToolResult(ToolResult::new(&result.id, output, false)))
+        }
         Part::ToolResult(_) => Some(part.clone()),
         _ => None,
-    });
-    Message::new(message.role, parts.collect())
+    };
+
+    let mut parts = Vec::new();
+    let mut kept_its_kind = false;
+    for part in &message.parts {
+        if let Part::Native(native) = part {
+            if kept_its_kind && is_ours(&native.protocol, &native.provider) {
+                parts.push(part.clone());
+            }
+            continue;
+        }
+        let part_now = cleaned(part);
+        kept_its_kind = part_now.as_ref().map(discriminant) == Some(discriminant(part));
+        parts.extend(part_now);
+    }
+    Message::new(message.role, parts)
 }
 
 pub(super) fn result_as_text(result: &ToolResult) -> Part {

@@ -28,6 +28,9 @@ pub(crate) struct Prepared<'a> {
     /// The answer must be JSON, also where there is no schema.
     pub(crate) json: bool,
     pub(crate) params: Params,
+    /// The caller asked for no reasoning, and the service is told so by a quirk and not by an effort.
+    pub(crate) reasoning_is_off: bool,
+    pub(crate) session: Option<&'a str>,
 }
 
 impl Prepared<'_> {
@@ -55,6 +58,24 @@ impl Prepared<'_> {
         }
     }
 
+    /// Stands in for a forced choice, for a model that refuses one.
+    fn ask_for_tool(&mut self, target: &Target, dropped: &mut Vec<String>) {
+        let wish = match &self.tool_choice {
+            ToolChoice::Required => "Answer by calling one of the tools.".to_owned(),
+            ToolChoice::Named(name) => format!("Answer by calling the tool {name}."),
+            _ => return,
+        };
+        dropped.push(format!(
+            "{} cannot be forced to call a tool, so it was only asked to",
+            target.id
+        ));
+        self.tool_choice = ToolChoice::Auto;
+        match self.messages.last_mut() {
+            Some(last) if last.role == Role::User => last.parts.push(Part::text(wish)),
+            _ => self.messages.push(Message::user(wish)),
+        }
+    }
+
     /// The messages as alternating user and assistant turns, for protocols with no role for tools.
     pub(crate) fn alternating(
         &self,
@@ -67,12 +88,10 @@ impl Prepared<'_> {
             } else {
                 Role::User
             };
-            let blocks = without_trailing_reasoning(message)
-                .iter()
-                .filter_map(&mut block);
+            let blocks = blocks(message, &mut block);
             match turns.last_mut() {
                 Some((last, content)) if *last == role => content.extend(blocks),
-                _ => turns.push((role, blocks.collect())),
+                _ => turns.push((role, blocks)),
             }
         }
         turns
@@ -115,7 +134,12 @@ pub(crate) fn prepare<'a>(
         output_schema: None,
         json: request.output_schema.is_some(),
         params: request.params.clone(),
+        reasoning_is_off: false,
+        session: request.session.as_deref(),
     };
+    if target.quirks.no_forced_tools {
+        prepared.ask_for_tool(target, &mut dropped);
+    }
     if let Some(wanted) = &request.output_schema {
         prepared.ask_for_json(wanted, protocol, target);
     }
@@ -160,10 +184,29 @@ fn valid_tool(tool: &Tool) -> Tool {
 }
 
 /// Most services refuse reasoning that nothing follows, as an aborted answer leaves it.
-pub(crate) fn without_trailing_reasoning(message: &Message) -> &[Part] {
+fn without_trailing_reasoning(message: &Message) -> &[Part] {
     let last = message
         .parts
         .iter()
         .rposition(|part| !matches!(part, Part::Reasoning(_)));
     &message.parts[..last.map_or(0, |last| last + 1)]
+}
+
+/// What `block` makes of each part, with the fields that the provider wants back on it.
+pub(crate) fn blocks(
+    message: &Message,
+    mut block: impl FnMut(&Part) -> Option<Value>,
+) -> Vec<Value> {
+    let mut blocks = Vec::new();
+    for part in without_trailing_reasoning(message) {
+        match (part, blocks.last_mut()) {
+            (Part::Native(native), Some(Value::Object(last))) => {
+                for (name, value) in &native.fields {
+                    last.entry(name).or_insert_with(|| value.clone());
+                }
+            }
+            _ => blocks.extend(block(part)),
+        }
+    }
+    blocks
 }

@@ -21,10 +21,16 @@ const EFFORTS: &[(&str, u32)] = &[
 /// The output limit where the protocol needs one. Services count it against rate limits, so it is not the model's most.
 const USUAL_OUTPUT: u32 = 32_000;
 const OUTPUT_OF_UNKNOWN_MODEL: u32 = 4096;
+const BUDGET_OF_UNKNOWN_EFFORT: u32 = 8192;
 const MIN_BUDGET: u32 = 1024;
 
 pub(super) fn fit(prepared: &mut Prepared, protocol: Protocol, target: &Target) {
     fit_reasoning(&mut prepared.params, protocol, target);
+    if prepared.params.effort.as_deref() == Some("none") && !target.quirks.reasoning_off.is_empty()
+    {
+        turn_reasoning_off(&mut prepared.params);
+        prepared.reasoning_is_off = true;
+    }
     if thinking_is_strict(protocol, target)
         && prepared.params.effort.is_some()
         && !may_think(prepared, target)
@@ -54,7 +60,8 @@ fn turn_reasoning_off(params: &mut Params) {
 fn fit_output(params: &mut Params, protocol: Protocol, target: &Target) {
     let most = u32::try_from(target.model.limit.output)
         .ok()
-        .filter(|most| *most > 0);
+        .filter(|most| *most > 0)
+        .or(target.quirks.output_limit);
     let strict = thinking_is_strict(protocol, target);
     if protocol == Protocol::Anthropic || strict {
         let usual = if most.is_some() {
@@ -83,7 +90,8 @@ fn fit_output(params: &mut Params, protocol: Protocol, target: &Target) {
 
 fn fit_sampling(params: &mut Params, protocol: Protocol, target: &Target) {
     let quirks = target.quirks;
-    let is_thinking = thinking_is_strict(protocol, target) && params.effort.is_some();
+    let reasoning_forbids = quirks.no_sampling_with_effort || thinking_is_strict(protocol, target);
+    let is_thinking = reasoning_forbids && options::asks_for_reasoning(params);
     if quirks.no_sampling || target.model.temperature == Some(false) || is_thinking {
         params.temperature = None;
         params.top_p = None;
@@ -106,37 +114,40 @@ fn fit_sampling(params: &mut Params, protocol: Protocol, target: &Target) {
 
 /// Leaves both an effort and a budget, or neither.
 fn fit_reasoning(params: &mut Params, protocol: Protocol, target: &Target) {
-    let budget_of = |effort: &str| {
-        EFFORTS
-            .iter()
-            .find(|known| known.0 == effort)
-            .map(|known| known.1)
-    };
-    let budget = options::take_budget(protocol, &mut params.options).or(params.reasoning_budget);
-    let budget = budget.or(params
-        .effort
-        .as_deref()
-        .map(|effort| budget_of(effort).unwrap_or(8192)));
+    let quirks = target.quirks;
+    options::take_reasoning(protocol, params);
     let can_be_told =
-        target.model.reasoning != Some(false) && target.quirks.reasoning != ReasoningStyle::Fixed;
-    let Some(budget) = budget.filter(|_| can_be_told) else {
-        return turn_reasoning_off(params);
+        target.model.reasoning != Some(false) && quirks.reasoning != ReasoningStyle::Fixed;
+    let budget = match params
+        .reasoning_budget
+        .or(params.effort.as_deref().map(budget_of))
+    {
+        Some(budget) if can_be_told => budget,
+        _ => return turn_reasoning_off(params),
     };
-    let taken = &target.quirks.efforts;
-    let nearest = || {
+
+    let takes = |effort: &str| {
+        quirks.efforts.is_empty() || quirks.efforts.iter().any(|taken| taken == effort)
+    };
+    if !params.effort.as_deref().is_some_and(takes) {
+        // A little reasoning is never rounded down to none.
         let known = EFFORTS
             .iter()
-            .filter(|known| taken.is_empty() || taken.iter().any(|name| name == known.0));
-        known
-            .min_by_key(|known| known.1.abs_diff(budget))
-            .map(|known| known.0.to_owned())
+            .filter(|(name, tokens)| takes(name) && (*tokens > 0 || budget == 0));
+        let nearest = known.min_by_key(|(_, tokens)| tokens.abs_diff(budget));
+        params.effort = nearest.map(|(name, _)| name.to_string());
+    }
+    let least = match params.effort.as_deref() {
+        None => return turn_reasoning_off(params),
+        Some("none") => 0,
+        Some(_) => quirks.min_budget.unwrap_or(0),
     };
-    params.effort = params
-        .effort
-        .take()
-        .filter(|effort| taken.is_empty() || taken.contains(effort))
-        .or_else(nearest);
-    params.reasoning_budget = Some(budget.min(target.quirks.max_budget.unwrap_or(u32::MAX)));
+    params.reasoning_budget = Some(budget.max(least).min(quirks.max_budget.unwrap_or(u32::MAX)));
+}
+
+fn budget_of(effort: &str) -> u32 {
+    let known = EFFORTS.iter().find(|(name, _)| *name == effort);
+    known.map_or(BUDGET_OF_UNKNOWN_EFFORT, |(_, tokens)| *tokens)
 }
 
 /// Thinking cannot go with a forced tool, nor with a budget be turned on in the middle of a tool loop.

@@ -22,7 +22,7 @@ pub(super) fn arrange(messages: Vec<Message>, quirks: &Quirks) -> Vec<Message> {
         } else if message
             .parts
             .iter()
-            .any(|part| !matches!(part, Part::Reasoning(_)))
+            .any(|part| !matches!(part, Part::Reasoning(_) | Part::Native(_)))
         {
             turns.reply(std::mem::take(&mut replies));
             if turns.done.is_empty() {
@@ -91,7 +91,7 @@ impl Turns<'_> {
                 _ => ToolResult::new(
                     "",
                     "The call was interrupted before it gave a result.",
-                    true,
+                    !self.quirks.no_tool_status,
                 ),
             };
             call.id = fresh_id(&call.id, self.quirks.tool_ids, &mut self.ids);

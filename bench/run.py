@@ -22,13 +22,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import workload
+
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = ROOT / ".tools/peers"
 PLUGBAY, BENCH = (str(ROOT / "target/release" / name) for name in ("plugbay", "plugbay-bench"))
 OPENCODE, LITELLM = str(PEERS / "node_modules/opencode-linux-x64/bin/opencode"), str(PEERS / "venv/bin/litellm")
+SMG = str(PEERS / "smg/bin/smg")
 ONE_LINE = str(ROOT / "tests/frozen/wit-0.1.0.wasm")
 REDACT, GUARD = (str(ROOT / f"examples/plugins/{name}.wasm") for name in ("redact", "guard"))
-SECTIONS = ["run", "models", "library", "gateway", "stalled", "streams"]
+SECTIONS = ["run", "models", "library", "gateway", "growth", "stalled", "streams"]
 
 
 def prepare() -> None:
@@ -41,6 +44,10 @@ def prepare() -> None:
         sh("npm install --silent --prefix .tools/peers opencode-ai@1.19")
     if not Path(LITELLM).exists():
         sh("python3 -m venv .tools/peers/venv && .tools/peers/venv/bin/pip install -q 'litellm[proxy]==1.108.*'")
+    if not Path(SMG).exists():
+        sh("python3 -m venv .tools/peers/smg && .tools/peers/smg/bin/pip install -q smg")
+    if not shutil.which("nginx"):
+        sys.exit("nginx is not on PATH; install it, as Debian's nginx-light for one")
 
 
 class Bench:
@@ -96,11 +103,16 @@ class Bench:
             process.kill()
             process.wait()
 
-    def load(self, port: str, path: str, clients: int, seconds: int) -> Any:
-        result = self.json(BENCH, "load", port, f"{path}/chat/completions", "mock/m", str(clients), str(seconds))
+    def load(self, port: int, body: str, clients: int, seconds: int) -> Any:
+        result = self.json(*self.load_command(port, body, clients, seconds))
         if result["errors"]:
             sys.exit(f"port {port} failed: {result}")
         return result
+
+    def load_command(self, port: int, body: str, clients: int, seconds: int) -> list[str]:
+        file = self.home / "body.json"
+        file.write_text(body)
+        return [BENCH, "load", str(port), "/v1/chat/completions", str(file), str(clients), str(seconds)]
 
 
 def run(bench: Bench) -> None:
@@ -155,23 +167,74 @@ def gateway_plugins(bench: Bench) -> list[str]:
     return [REDACT, ONE_LINE, shutil.copy(ONE_LINE, f"{bench.home}/again.wasm")]
 
 
-def gateway(bench: Bench) -> None:
-    bench.configure(gateway_plugins(bench))
-    direct = bench.load(bench.port, "/20", 1, 3)["median_ms"]
+def nginx(bench: Bench) -> list[str]:
+    (bench.home / "nginx.conf").write_text(f"""
+        daemon off; master_process off; pid {bench.home}/nginx.pid; error_log /dev/null; events {{}}
+        http {{
+            access_log off; keepalive_requests 10000000; client_max_body_size 32m; client_body_buffer_size 8m;
+            upstream mock {{ server 127.0.0.1:{bench.port}; keepalive 32; keepalive_requests 10000000; }}
+            server {{
+                listen 127.0.0.1:4096;
+                location /v1/ {{
+                    proxy_pass http://mock/20/; proxy_http_version 1.1; proxy_set_header Connection "";
+                    proxy_buffering off;
+                }}
+            }}
+        }}""")
+    return ["nginx", "-c", str(bench.home / "nginx.conf")]
+
+
+def litellm(bench: Bench) -> list[str]:
     upstream = {"model": "openai/m", "api_base": bench.url("20"), "api_key": "key"}
     routes = {"model_list": [{"model_name": "mock/m", "litellm_params": upstream}]}
     (bench.home / "litellm.yaml").write_text(json.dumps(routes | {"general_settings": {"master_key": "sk-bench"}}))
-    rates = []
-    for name, command in [
-        ("gateway", [PLUGBAY, "serve", "--gateway-only"]),
-        ("LiteLLM", [LITELLM, "--config", "litellm.yaml", "--host", "127.0.0.1"]),
+    return [LITELLM, "--config", "litellm.yaml", "--host", "127.0.0.1", "--port", "4096"]
+
+
+def smg(bench: Bench) -> list[str]:
+    upstream = ["--backend", "openai", "--worker-urls", bench.url("20")]
+    return [SMG, "launch", *upstream, "--host", "127.0.0.1", "--port", "4096", "--prometheus-host", "127.0.0.1"]
+
+
+def gateway(bench: Bench) -> None:
+    ours = [PLUGBAY, "serve", "--gateway-only"]
+    bodies = {"one line": workload.one_line(), "400 KB": workload.agent()}
+    baseline: dict[str, float] = {}
+    for name, command, plugins in [
+        ("nginx", nginx(bench), []),
+        ("Plugbay", ours, []),
+        ("Plugbay with three plugins", ours, gateway_plugins(bench)),
+        ("smg", smg(bench), []),
+        ("LiteLLM", litellm(bench), []),
     ]:
-        with bench.server(4096, *command, "--port", "4096"):
-            bench.load("4096", "/v1", 1, 2)
-            added = bench.load("4096", "/v1", 1, 5)["median_ms"] - direct
-            rates.append(bench.load("4096", "/v1", 16, 8)["per_second"])
-        print(f"{name}: adds {added:.2f} ms at the median; {rates[-1]:,.0f} requests a second from 16 clients")
-    print(f"  {rates[0] / rates[1]:.0f} times LiteLLM's requests a second")
+        bench.configure(plugins)
+        with bench.server(4096, *command):
+            # Some listen before they have looked at their upstream.
+            time.sleep(3)
+            bench.load(4096, bodies["one line"], 1, 1)
+            for size, body in bodies.items():
+                median = bench.load(4096, body, 1, 3)["median_ms"]
+                rate = bench.load(4096, body, 16, 3)["per_second"]
+                ratio = median / baseline.setdefault(size, median)
+                print(f"{name}, {size}: {median:.2f} ms, {ratio:.1f} times nginx; {rate:,.0f} a second from 16 clients")
+
+
+def growth(bench: Bench) -> None:
+    bench.configure([])
+    results = []
+    for steps in (workload.USUAL_STEPS, 10 * workload.USUAL_STEPS):
+        with bench.server(4096, PLUGBAY, "serve", "--gateway-only") as pid:
+            bench.load(4096, workload.one_line(), 1, 1)
+            idle = peak(pid)
+            results.append((bench.load(4096, workload.agent(steps), 1, 3)["median_ms"], peak(pid) - idle))
+    (time_before, memory_before), (time_after, memory_after) = results
+    print(f"10 times the request: {time_after / time_before:.1f} times the time")
+    print(f"  peak memory above idle: {memory_before:.1f} MB, and then {memory_after:.1f} MB")
+
+
+def peak(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def resident(pid: int) -> int:
@@ -199,7 +262,7 @@ def streams(bench: Bench) -> None:
     bench.configure(gateway_plugins(bench), "slow20")
     bench.output(PLUGBAY, "plugin", "list")
     with bench.server(4096, PLUGBAY, "serve", "--gateway-only") as pid:
-        command = [BENCH, "load", "4096", "/v1/chat/completions", "mock/m", "2000", "300"]
+        command = bench.load_command(4096, workload.one_line(), 2000, 300)
         load, sizes = subprocess.Popen(command, stdout=subprocess.PIPE), []
         for _ in range(5):
             time.sleep(59)
@@ -222,7 +285,7 @@ def main() -> None:
     with subprocess.Popen([BENCH, "mock"], stdout=subprocess.PIPE, text=True) as mock:
         try:
             port = mock.stdout.readline().strip() if mock.stdout else ""
-            for section in (run, models, library, gateway, stalled, streams):
+            for section in (run, models, library, gateway, growth, stalled, streams):
                 if section.__name__ in (arguments.sections or SECTIONS):
                     with tempfile.TemporaryDirectory() as home:
                         section(Bench(Path(home), port))

@@ -10,13 +10,10 @@ use tokio::net::TcpStream;
 pub(crate) async fn run(
     port: u16,
     path: &str,
-    model: &str,
+    body: &str,
     clients: usize,
     seconds: u64,
 ) -> Result<Value> {
-    let body =
-        json!({"model": model, "stream": true, "messages": [{"role": "user", "content": "Hello"}]})
-            .to_string();
     let head = format!(
         "POST {path} HTTP/1.1\r\nhost: 127.0.0.1\r\nauthorization: Bearer sk-bench\r\ncontent-type: application/json"
     );

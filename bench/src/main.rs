@@ -11,11 +11,11 @@ async fn main() -> Result<()> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let result = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["mock"] => return mock::serve().await,
-        ["load", port, path, model, clients, seconds] => {
+        ["load", port, path, body_file, clients, seconds] => {
             load::run(
                 port.parse()?,
                 path,
-                model,
+                &std::fs::read_to_string(body_file)?,
                 clients.parse()?,
                 seconds.parse()?,
             )

@@ -3,6 +3,7 @@
 
 #![allow(missing_docs, missing_debug_implementations)]
 
+mod frames;
 mod mock;
 pub mod model;
 pub mod rules;

@@ -36,8 +36,9 @@ pub fn check(protocol: &str, body: &Value) -> Verdict {
         turns.first().is_some_and(|turn| !turn.assistant),
         "the conversation must start with the user"
     );
+    let may_continue = !matches!(protocol, "openai-responses" | "cohere");
     require!(
-        turns.last().is_some_and(|turn| !turn.assistant),
+        may_continue || turns.last().is_some_and(|turn| !turn.assistant),
         "the conversation must not end with the assistant"
     );
     let mut open: Vec<String> = Vec::new();
@@ -202,7 +203,7 @@ fn responses(body: &Value) -> Result<Vec<Turn>, String> {
     let mut turns = Vec::<Turn>::new();
     for (at, item) in input.iter().enumerate() {
         require!(
-            body["store"] != false || item["id"].is_null(),
+            body["store"] != false || item["id"].is_null() || item["encrypted_content"].is_string(),
             "an item id cannot be looked up when nothing is stored"
         );
         let assistant = item["role"] != "user" && item["type"] != "function_call_output";
@@ -281,7 +282,10 @@ fn anthropic(body: &Value) -> Result<Vec<Turn>, String> {
         );
     }
     let turn = |message: &Value| {
-        let blocks = items(&message["content"]);
+        let as_block = [serde_json::json!({"type": "text", "text": message["content"]})];
+        let blocks = message["content"]
+            .as_array()
+            .map_or(&as_block[..], Vec::as_slice);
         let mut turn = Turn {
             assistant: message["role"] == "assistant",
             speaks: true,
@@ -341,14 +345,15 @@ fn gemini(body: &Value) -> Result<Vec<Turn>, String> {
             let response = &part["functionResponse"];
             if function.is_object() {
                 turn.calls.push(call(
-                    &function["id"],
+                    function.get("id").unwrap_or(&function["name"]),
                     &function["name"],
                     &function["args"],
                     256,
                 )?);
             }
             if response["response"].is_object() {
-                turn.results.push(text(&response["id"]).into());
+                turn.results
+                    .push(text(response.get("id").unwrap_or(&response["name"])).into());
             }
         }
         require!(

@@ -177,8 +177,23 @@ pub struct PermissionRequest {
     pub patterns: Vec<String>,
     /// What [`Reply::Always`] would allow for the rest of the session.
     pub always: Vec<String>,
-    /// The tool's arguments.
+    /// The tool's arguments, and for a change to files its `filepath` and `diff`.
     pub metadata: Object,
+    /// The call that waits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tool: Option<CallPlace>,
+}
+
+/// Where a tool call is in its session.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct CallPlace {
+    /// Its message.
+    #[serde(rename = "messageID")]
+    pub message_id: String,
+    /// The model's id for it.
+    #[serde(rename = "callID")]
+    pub call_id: String,
 }
 
 /// The user's answer to a [`PermissionRequest`].

@@ -35,7 +35,7 @@ mod turn;
 pub use agents::{Agent, agents};
 pub use attachment::attachment;
 pub use event::{
-    Event, PermissionRequest, Question, QuestionOption, QuestionRequest, Reply, Status,
+    CallPlace, Event, PermissionRequest, Question, QuestionOption, QuestionRequest, Reply, Status,
 };
 pub use mcp::McpStatus;
 pub use prompt::{Approval, Outcome, Prompt};

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use plugbay_core::{Attachment, Environment, Native, Usage};
+use plugbay_core::{Attachment, Environment, Native, Object, Usage};
 pub use plugbay_types::Failure;
 use plugbay_types::clock::unix_time;
 use plugbay_types::id::random;
@@ -340,6 +340,9 @@ pub struct ToolState {
     /// Images and documents that came with the result.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub attachments: Vec<File>,
+    /// For a change to files, its `filepath` and `diff`.
+    #[serde(skip_serializing_if = "Object::is_empty")]
+    pub metadata: Object,
     /// When it ran.
     pub time: ToolTime,
 }

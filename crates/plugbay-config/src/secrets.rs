@@ -40,6 +40,13 @@ pub fn scrub(text: &str) -> String {
 /// The error, with its message [`scrub`]bed.
 pub fn scrubbed(mut error: Error) -> Error {
     error.message = scrub(&error.message);
+    if let Some(body) = error
+        .upstream
+        .as_mut()
+        .and_then(|upstream| upstream.body.as_mut())
+    {
+        *body = scrub(body);
+    }
     error
 }
 

@@ -41,14 +41,15 @@ mod state;
 
 pub use auth::{PendingLogin, Prompter, WellKnown};
 pub use catalog::{CatalogInfo, compact as compact_catalog};
-pub use chat::{ChatStream, DryRun};
+pub use chat::{ChatStream, DryRun, TokenCount};
 pub use explain::EXPLAIN;
 pub use facade::{Builder, Live, Plugbay};
 pub use hooks::{Hooks, PluginInfo};
 pub use plugbay_config::Environment;
 pub use plugbay_types::{
-    Answer, Attachment, Choice, Cost, Error, ErrorKind, Event, Finish, Limit, Message, Modalities,
-    Model, Native, Object, Params, Part, Prices, Reasoning, Request, Result, Role, Signature,
-    Summary, Tool, ToolCall, ToolChoice, ToolResult, Usage, plugin,
+    Answer, Attachment, Choice, Cost, EmbeddingRequest, Embeddings, Error, ErrorKind, Event,
+    Finish, Limit, Message, Modalities, Model, Native, Object, Params, Part, Prices, Reasoning,
+    Request, Result, Role, Signature, Summary, Tool, ToolCall, ToolCallDelta, ToolChoice,
+    ToolResult, Usage, plugin,
 };
 pub use provider::{ModelInfo, PassedOver, ProviderInfo, Resolution, ResolutionSource};

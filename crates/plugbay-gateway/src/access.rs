@@ -145,7 +145,8 @@ impl Access {
             "basic" => is(pair, &STANDARD.decode(value.trim()).unwrap_or_default()),
             _ => false,
         };
-        by_header | is(password, header_text(headers, "x-api-key").as_bytes())
+        let by_key = |name| is(password, header_text(headers, name).as_bytes());
+        by_header | by_key("x-api-key") | by_key("x-goog-api-key")
     }
 }
 

@@ -1,16 +1,16 @@
 //! Every request passes here: it is checked, answered for CORS, logged and counted.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use plugbay_wire::Protocol;
 
 use crate::access::{Access, header_text, is_preflight};
-use crate::endpoints;
 use crate::metrics::Metrics;
+use crate::record::Record;
 use crate::reply::Refusal;
 
 pub(crate) struct Guard {
@@ -20,17 +20,20 @@ pub(crate) struct Guard {
 
 pub(crate) async fn guard(
     State(guard): State<Arc<Guard>>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Response {
-    let start = Instant::now();
-    let method = request.method().clone();
     let origin = guard.access.allowed_origin(request.headers());
     let route = request.extensions().get::<MatchedPath>().cloned();
-    let route = route.as_ref().map_or("unmatched", MatchedPath::as_str);
+    let record = Arc::new(Record::new(
+        guard.metrics.clone(),
+        request.method().clone(),
+        route,
+    ));
+    request.extensions_mut().insert(record.clone());
 
     let mut response = match guard.access.check(&request) {
-        Err(refusal) => refuse(route, refusal),
+        Err(refusal) => refuse(request.method(), record.route(), refusal),
         Ok(()) if is_preflight(&request) => preflight(&request),
         Ok(()) => next.run(request).await,
     };
@@ -40,14 +43,20 @@ pub(crate) async fn guard(
         headers.insert(header::VARY, HeaderValue::from_static("origin"));
     }
 
-    let status = response.status().as_u16();
-    guard.metrics.requested(route, status);
-    tracing::info!(%method, route, status, micros = start.elapsed().as_micros() as u64, "request");
+    record.set_status(response.status().as_u16());
     response
 }
 
-fn refuse(route: &str, refusal: Refusal) -> Response {
-    let mut response = endpoints::refuse(route, refusal);
+/// A refusal in the shape that the route's clients can read.
+fn refuse(method: &Method, route: &str, refusal: Refusal) -> Response {
+    let mut response = match route {
+        _ if route.starts_with("/v1/messages") => refusal.in_protocol(Protocol::Anthropic),
+        _ if route.contains("/models/{*") && method == Method::POST => {
+            refusal.in_protocol(Protocol::Gemini)
+        }
+        _ if route.starts_with("/v1/") => refusal.in_protocol(Protocol::OpenAiChat),
+        _ => refusal.into_response(),
+    };
     if response.status() == StatusCode::UNAUTHORIZED {
         let challenge = HeaderValue::from_static("Basic realm=\"plugbay\"");
         response

@@ -1,4 +1,4 @@
-//! The model endpoints, and who may call them. Through a [`Gateway`], any OpenAI or Anthropic
+//! The model endpoints, and who may call them. Through a [`Gateway`], any OpenAI, Anthropic or Gemini
 //! client reaches every provider and plugin.
 //!
 //! ```
@@ -20,11 +20,14 @@
 
 mod access;
 mod connections;
-mod dialect;
+
 mod endpoints;
 mod gateway;
 mod guard;
 mod metrics;
+mod models;
+mod record;
+mod relay;
 mod reply;
 mod routes;
 mod stream;

@@ -1,4 +1,4 @@
-//! Counters, in Prometheus's text format.
+//! Counters and a histogram, in Prometheus's text format.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -10,11 +10,35 @@ use plugbay_types::sync::lock;
 
 /// Clients choose model names, and each name is a series that a scraper must keep.
 const MAX_MODELS: usize = 500;
+/// In seconds, from a refusal to a long answer.
+const BOUNDS: [f64; 13] = [
+    0.005,
+    0.025,
+    0.1,
+    0.25,
+    0.5,
+    1.0,
+    2.5,
+    5.0,
+    10.0,
+    30.0,
+    60.0,
+    300.0,
+    f64::INFINITY,
+];
 
 #[derive(Default)]
 pub(crate) struct Metrics {
     requests: Mutex<BTreeMap<(String, u16), u64>>,
     models: Mutex<BTreeMap<String, (Usage, f64)>>,
+    durations: Mutex<BTreeMap<String, Histogram>>,
+}
+
+#[derive(Default)]
+struct Histogram {
+    /// How many took at most each of [`BOUNDS`].
+    within: [u64; BOUNDS.len()],
+    seconds: f64,
 }
 
 impl Metrics {
@@ -22,6 +46,16 @@ impl Metrics {
         *lock(&self.requests)
             .entry((route.into(), status))
             .or_default() += 1;
+    }
+
+    pub(crate) fn took(&self, route: &str, time: Duration) {
+        let seconds = time.as_secs_f64();
+        let mut durations = lock(&self.durations);
+        let histogram = durations.entry(route.into()).or_default();
+        histogram.seconds += seconds;
+        for (count, bound) in histogram.within.iter_mut().zip(BOUNDS) {
+            *count += u64::from(seconds <= bound);
+        }
     }
 
     pub(crate) fn answered(&self, summary: &Summary) {
@@ -39,6 +73,7 @@ impl Metrics {
     pub(crate) fn render(&self, core: &Plugbay) -> String {
         let mut page = Page::default();
         self.render_requests(&mut page);
+        self.render_durations(&mut page);
         self.render_models(&mut page);
         render_hooks(core, &mut page);
         page.text
@@ -48,6 +83,32 @@ impl Metrics {
         page.family("requests", "HTTP requests.");
         for ((route, status), count) in lock(&self.requests).iter() {
             page.series(&[("route", route), ("status", &status.to_string())], count);
+        }
+    }
+
+    fn render_durations(&self, page: &mut Page) {
+        const NAME: &str = "plugbay_request_duration_seconds";
+        page.describe(
+            NAME,
+            "histogram",
+            "Time from a request's head to the end of its answer.",
+        );
+        for (route, histogram) in lock(&self.durations).iter() {
+            let route = ("route", route.as_str());
+            for (count, bound) in histogram.within.iter().zip(BOUNDS) {
+                let bound = if bound.is_finite() {
+                    bound.to_string()
+                } else {
+                    "+Inf".into()
+                };
+                page.sample(&format!("{NAME}_bucket"), &[route, ("le", &bound)], count);
+            }
+            page.sample(&format!("{NAME}_sum"), &[route], histogram.seconds);
+            page.sample(
+                &format!("{NAME}_count"),
+                &[route],
+                histogram.within[BOUNDS.len() - 1],
+            );
         }
     }
 
@@ -105,16 +166,24 @@ struct Page {
 impl Page {
     fn family(&mut self, name: &str, help: &str) {
         let family = format!("plugbay_{name}_total");
-        self.text += &format!("# HELP {family} {help}\n# TYPE {family} counter\n");
+        self.describe(&family, "counter", help);
         self.family = family;
     }
 
+    fn describe(&mut self, name: &str, kind: &str, help: &str) {
+        self.text += &format!("# HELP {name} {help}\n# TYPE {name} {kind}\n");
+    }
+
     fn series(&mut self, labels: &[(&str, &str)], value: impl Display) {
+        self.sample(&self.family.clone(), labels, value);
+    }
+
+    fn sample(&mut self, name: &str, labels: &[(&str, &str)], value: impl Display) {
         let labels: Vec<_> = labels
             .iter()
             .map(|(name, text)| format!("{name}=\"{}\"", escape(text)))
             .collect();
-        self.text += &format!("{}{{{}}} {value}\n", self.family, labels.join(","));
+        self.text += &format!("{name}{{{}}} {value}\n", labels.join(","));
     }
 }
 

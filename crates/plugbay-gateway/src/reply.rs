@@ -3,10 +3,11 @@
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use plugbay_core::{Error, ErrorKind};
 use plugbay_types::{Failure, json};
+use plugbay_wire::Protocol;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -20,7 +21,7 @@ pub type Reply<T> = Result<Json<T>, Refusal>;
 #[derive(Debug)]
 pub struct Refusal {
     status: StatusCode,
-    pub(crate) error: Error,
+    error: Error,
 }
 
 impl Refusal {
@@ -36,12 +37,27 @@ impl Refusal {
         )
     }
 
-    pub(crate) fn respond(&self, body: Value) -> Response {
-        let wait = self
-            .error
-            .retry_after
-            .map(|wait| [(header::RETRY_AFTER, wait.as_secs_f64().ceil().to_string())]);
-        (self.status, wait, Json(body)).into_response()
+    /// The response in the shape that clients of a model endpoint read.
+    pub(crate) fn in_protocol(&self, protocol: Protocol) -> Response {
+        self.respond(plugbay_wire::error_body(
+            protocol,
+            &self.error,
+            self.status.as_u16(),
+        ))
+    }
+
+    fn respond(&self, body: Value) -> Response {
+        let mut headers = HeaderMap::new();
+        if let Some(upstream) = &self.error.upstream {
+            add_upstream_headers(&mut headers, &upstream.headers);
+        }
+        if let Some(wait) = self.error.retry_after {
+            headers.insert(
+                header::RETRY_AFTER,
+                (wait.as_secs_f64().ceil() as u64).into(),
+            );
+        }
+        (self.status, headers, Json(body)).into_response()
     }
 }
 
@@ -80,17 +96,36 @@ pub struct Body<T>(pub T);
 impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
     type Rejection = Refusal;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
-        let bytes =
-            Bytes::from_request(request, state)
-                .await
-                .map_err(|rejection| match rejection.status() {
-                    StatusCode::PAYLOAD_TOO_LARGE => Refusal::too_large(),
-                    _ => Error::bad_request(rejection.body_text()).into(),
-                })?;
-        let parsed = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes });
-        parsed
-            .map(Self)
-            .map_err(|error| Error::bad_request(format!("the body is not valid: {error}")).into())
+    async fn from_request(request: Request, _: &S) -> Result<Self, Refusal> {
+        parse(&read_body(request).await?).map(Self)
+    }
+}
+
+pub(crate) async fn read_body(request: Request) -> Result<Bytes, Refusal> {
+    let bytes = Bytes::from_request(request, &()).await;
+    bytes.map_err(|rejection| match rejection.status() {
+        StatusCode::PAYLOAD_TOO_LARGE => Refusal::too_large(),
+        _ => Error::bad_request(rejection.body_text()).into(),
+    })
+}
+
+pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Refusal> {
+    let parsed = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { bytes });
+    parsed.map_err(|error| Error::bad_request(format!("the body is not valid: {error}")).into())
+}
+
+/// Passes a provider's headers on. Its request id also goes under the names that the official clients read.
+pub(crate) fn add_upstream_headers(headers: &mut HeaderMap, upstream: &[(String, String)]) {
+    for (name, value) in upstream {
+        let (Ok(own_name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::try_from(value))
+        else {
+            continue;
+        };
+        if !name.contains("ratelimit") {
+            for usual in ["request-id", "x-request-id"] {
+                headers.entry(usual).or_insert(value.clone());
+            }
+        }
+        headers.insert(own_name, value);
     }
 }

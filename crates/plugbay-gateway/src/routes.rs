@@ -56,6 +56,8 @@ impl Routes {
         let handler = on(method_filter(method), handler).with_state(state.clone());
         self.router = std::mem::take(&mut self.router).route(path, handler);
 
+        // The router's mark for a parameter that may hold slashes is not OpenAPI's.
+        let path = &path.replace("{*", "{");
         let mut operation = json!({"summary": summary, "parameters": parameters(path, query)});
         operation["responses"] = self.success::<Out>(summary);
         operation["responses"]["default"] = self.failure(path);
@@ -87,9 +89,9 @@ impl Routes {
         json!({"200": {"description": summary, "content": content}})
     }
 
-    /// The model endpoints fail in their own dialect's shape.
+    /// The model endpoints fail in their own protocol's shape.
     fn failure(&mut self, path: &str) -> Value {
-        let content = if path.starts_with("/v1/") {
+        let content = if path.starts_with("/v1") {
             self.content::<Value>("application/json")
         } else {
             self.content::<Failure>("application/json")

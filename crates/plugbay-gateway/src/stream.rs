@@ -1,6 +1,7 @@
 //! Passes an answer on as server-sent events, reading the upstream only as fast as the client reads.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
@@ -10,23 +11,31 @@ use axum::response::{IntoResponse, Response};
 use futures::StreamExt;
 use plugbay_core::{ChatStream, Event, Result};
 
+use plugbay_wire::Reply;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::dialect::{Dialect, frame};
+use crate::record::Record;
 
 /// The size at which a batch of events goes out, even if more are ready.
 const BATCH: usize = 16 << 10;
 const FIRST_BATCH: usize = 1 << 10;
 /// The upstream connection is a task that hands over one chunk a turn, and an answer's last few make no event.
 const TURNS: u32 = 4;
-/// A tool call goes out only when it is whole, and proxies cut a connection that is silent for that long.
+/// A model may think in silence, and proxies cut a connection that is silent for that long.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
 
-pub(crate) async fn respond(stream: ChatStream, writer: impl Dialect) -> Response {
+pub(crate) async fn respond(stream: ChatStream, reply: Reply, record: Arc<Record>) -> Response {
     let (sender, mut batches) = mpsc::channel(1);
     // A task of its own, since the connection polls a body again at once, and so gives no other task a turn.
-    let pump = AbortOnDropHandle::new(tokio::spawn(Relay { stream, writer }.pump(sender)));
+    let pump = AbortOnDropHandle::new(tokio::spawn(
+        Relay {
+            stream,
+            reply,
+            record,
+        }
+        .pump(sender),
+    ));
     // What has already arrived goes out in one write with the head.
     let first = futures::stream::iter(batches.recv().await);
     let rest = futures::stream::poll_fn(move |context| {
@@ -48,15 +57,16 @@ enum Progress {
     Ended,
 }
 
-struct Relay<D> {
+struct Relay {
     stream: ChatStream,
-    writer: D,
+    reply: Reply,
+    record: Arc<Record>,
 }
 
-impl<D: Dialect> Relay<D> {
+impl Relay {
     async fn pump(mut self, sender: mpsc::Sender<Vec<u8>>) -> Option<()> {
         let mut out = Vec::with_capacity(FIRST_BATCH);
-        self.writer.begin(&self.stream.model(), &mut out);
+
         loop {
             let progress = self.take_ready(&mut out).await;
             sender.send(std::mem::take(&mut out)).await.ok()?;
@@ -93,9 +103,12 @@ impl<D: Dialect> Relay<D> {
     }
 
     fn write(&mut self, event: Result<Event>, out: &mut Vec<u8>) {
-        match event.map_err(|error| D::error(&error)) {
-            Ok(event) => self.writer.event(event, out),
-            Err((name, error)) => frame(name, &error, out),
+        if let Ok(Event::Finish(summary)) = &event {
+            self.record.set_usage(summary.usage);
+        }
+        match event {
+            Ok(event) => self.reply.event(event, out),
+            Err(error) => self.reply.fail(&error, out),
         }
     }
 }

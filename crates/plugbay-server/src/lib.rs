@@ -14,6 +14,7 @@
 //! # }
 //! ```
 
+mod changes;
 mod context;
 mod events;
 mod files;

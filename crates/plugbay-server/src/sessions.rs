@@ -15,7 +15,7 @@ use serde_json::Value;
 use tokio::sync::Notify;
 
 use crate::context::{Api, Context};
-use crate::files;
+use crate::{changes, files};
 use plugbay_gateway::{Body, Refusal, Reply};
 use plugbay_gateway::{Routes, routes};
 
@@ -29,6 +29,7 @@ pub(crate) fn mount(routes: &mut Routes, context: &Arc<Context>) {
         "DELETE /session/{sessionID}": () => bool = delete, "Delete a session";
         "GET /session/{sessionID}/children": () => Vec<Session> = children, "Its subagents' sessions";
         "GET /session/{sessionID}/todo": () => Vec<Todo> = todos, "Its to-do list";
+        "GET /session/{sessionID}/diff": () => Vec<Value> = changes, "What its tools changed in each file";
         "POST /session/{sessionID}/fork": ForkInput => Session = fork, "Copy a session";
         "POST /session/{sessionID}/abort": () => bool = abort, "Stop its prompt";
         "POST /session/{sessionID}/summarize": () => bool = summarize, "Compact it";
@@ -159,6 +160,13 @@ async fn children(api: Api, Path(id): Path<String>) -> Reply<Value> {
 
 async fn todos(api: Api, Path(id): Path<String>) -> Reply<Vec<Todo>> {
     Ok(Json(api.runtime.store().todos(&id).await?))
+}
+
+async fn changes(api: Api, Path(id): Path<String>) -> Reply<Vec<Value>> {
+    api.runtime.store().session(&id).await?;
+    Ok(Json(changes::by_file(
+        &api.runtime.store().messages(&id).await?,
+    )))
 }
 
 async fn fork(api: Api, Path(id): Path<String>, Body(input): Body<ForkInput>) -> Reply<Value> {

@@ -72,7 +72,7 @@ fn fill_part(part: &mut Value, start: &Value) {
         part["time"] = json!({"start": start});
     } else if part["type"] == "tool" {
         let mut state = part["state"].take();
-        state["metadata"] = json!({});
+        fill_metadata(&mut state, json::text(&part["tool"]));
         state["raw"] = json::text(&state["input"]).into();
         if !state["input"].is_object() {
             state["input"] = json!({});
@@ -86,6 +86,17 @@ fn fill_part(part: &mut Value, start: &Value) {
         }
         part["state"] = state;
     }
+}
+
+/// OpenCode's interface draws a result from these, and not from its text.
+fn fill_metadata(state: &mut Value, tool: &str) {
+    let more = match tool {
+        "bash" => json!({"output": state["output"]}),
+        "todowrite" => json!({"todos": state["input"]["todos"]}),
+        "write" if state["output"].is_string() => json!({"diagnostics": {}}),
+        _ => json!({}),
+    };
+    json::merge(&mut state["metadata"], &more);
 }
 
 fn each(list: &mut Value) -> impl Iterator<Item = &mut Value> {

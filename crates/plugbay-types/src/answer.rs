@@ -4,7 +4,7 @@ use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::message::{Message, Part, Reasoning, Role, Signature, ToolCall};
-use crate::native::Native;
+use crate::native::{Frame, Native};
 
 /// A piece of an answer as it streams.
 #[derive(Debug, Clone, PartialEq)]
@@ -16,12 +16,43 @@ pub enum Event {
     Reasoning(String),
     /// Seals the reasoning that came just before, which may be none.
     Signature(Signature),
+    /// More of a tool call that is still being written. [`Self::ToolCall`] follows with all of it.
+    ToolCallDelta(ToolCallDelta),
     /// A whole tool call.
     ToolCall(ToolCall),
     /// More about the text or call that came just before, which ends it.
     Native(Native),
+    /// What the provider sent, ahead of the events that were read from it.
+    Raw(Frame),
     /// The last event of every answer that succeeds.
     Finish(Summary),
+}
+
+/// A piece of a tool call's arguments. Pieces of several calls may alternate.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ToolCallDelta {
+    /// The call.
+    pub id: String,
+    /// The tool.
+    pub name: String,
+    /// The next piece of JSON text. The first may be empty.
+    pub arguments: String,
+}
+
+impl ToolCallDelta {
+    /// A piece.
+    pub fn new(
+        id: impl Into<String>,
+        name: impl Into<String>,
+        arguments: impl Into<String>,
+    ) -> Self {
+        Self {
+            id: id.into(),
+            name: name.into(),
+            arguments: arguments.into(),
+        }
+    }
 }
 
 /// Why the model stopped.
@@ -155,6 +186,7 @@ impl Answer {
             (Event::ToolCall(call), _) => self.parts.push(Part::ToolCall(call)),
             (Event::Native(native), _) => self.parts.push(Part::Native(native)),
             (Event::Finish(summary), _) => self.summary = summary,
+            (Event::ToolCallDelta(_) | Event::Raw(_), _) => {}
         }
     }
 

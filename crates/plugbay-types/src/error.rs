@@ -55,6 +55,19 @@ pub struct Error {
     /// How long the provider asked us to wait.
     #[serde(skip)]
     pub retry_after: Option<Duration>,
+    /// What a gateway passes on of the provider's refusal.
+    #[serde(skip)]
+    pub upstream: Option<Box<Upstream>>,
+}
+
+/// A provider's refusal, as far as a gateway's client may see it.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Upstream {
+    /// Its request id and rate limits.
+    pub headers: Vec<(String, String)>,
+    /// Its body, where the client speaks the same protocol.
+    pub body: Option<String>,
 }
 
 impl Error {
@@ -65,6 +78,7 @@ impl Error {
             message: message.to_string(),
             status: None,
             retry_after: None,
+            upstream: None,
         }
     }
 

@@ -19,6 +19,7 @@
 mod answer;
 pub mod clock;
 mod debug;
+mod embedding;
 mod error;
 mod failure;
 pub mod id;
@@ -32,11 +33,12 @@ pub mod sync;
 pub mod text;
 pub mod wildcard;
 
-pub use answer::{Answer, Event, Finish, Summary, Usage};
-pub use error::{Error, ErrorKind, Result};
+pub use answer::{Answer, Event, Finish, Summary, ToolCallDelta, Usage};
+pub use embedding::{EmbeddingRequest, Embeddings};
+pub use error::{Error, ErrorKind, Result, Upstream};
 pub use failure::Failure;
 pub use json::Object;
 pub use message::{Attachment, Message, Part, Reasoning, Role, Signature, ToolCall, ToolResult};
 pub use model::{Cost, Limit, Modalities, Model, Prices};
-pub use native::Native;
+pub use native::{Frame, Native};
 pub use request::{Choice, Params, Request, Tool, ToolChoice};

@@ -25,12 +25,20 @@ pub struct Message {
     pub role: Role,
     /// What it holds, in order.
     pub parts: Vec<Part>,
+    /// Its place in the request of a gateway's client, which holds what the parts have no word for.
+    /// A hook that replaces a message copies this, or that rest is lost.
+    #[serde(skip)]
+    pub origin: Option<usize>,
 }
 
 impl Message {
     /// A message of any parts.
     pub fn new(role: Role, parts: Vec<Part>) -> Self {
-        Self { role, parts }
+        Self {
+            role,
+            parts,
+            origin: None,
+        }
     }
 
     /// A user's text.

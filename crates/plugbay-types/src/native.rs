@@ -29,3 +29,18 @@ impl Native {
         }
     }
 }
+
+/// A piece of an answer as its provider sent it. Only a relayed call between like protocols has these.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Frame {
+    /// One server-sent event.
+    Event {
+        /// Its name, or nothing.
+        name: String,
+        /// Its data.
+        data: Vec<u8>,
+    },
+    /// An answer that came whole.
+    Document(Vec<u8>),
+}

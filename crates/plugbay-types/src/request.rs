@@ -40,6 +40,9 @@ pub struct Request {
     /// A program wrote the newest user message, not a person. Some providers bill by that.
     #[serde(skip)]
     pub automated: bool,
+    /// If the last message is the assistant's text, the answer continues it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub prefill: bool,
 }
 
 impl Request {

@@ -131,6 +131,12 @@ pub(crate) fn in_stream(value: &Value) -> Error {
     error
 }
 
+/// Keeps what the service sent, for a client that can read it.
+pub(crate) fn with_body(mut error: Error, body: &[u8]) -> Error {
+    error.upstream.get_or_insert_default().body = Some(String::from_utf8_lossy(body).into());
+    error
+}
+
 /// The error for bytes that are not the protocol.
 pub(crate) fn unreadable(why: impl std::fmt::Display, bytes: &[u8]) -> Error {
     let start = without_markup(&String::from_utf8_lossy(&bytes[..bytes.len().min(4096)]));

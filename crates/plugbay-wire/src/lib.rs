@@ -1,6 +1,9 @@
 //! LLM wire protocols as pure functions. A [`Protocol`] turns a neutral request into an
 //! [`Outgoing`] one for a [`Target`], and gives a [`Decoder`] that turns bytes into events.
 //!
+//! Four of them it also speaks as a server: an [`Incoming`] request is translated to a neutral one or
+//! takes a [`Passage`] to a provider of its own protocol, and a [`Reply`] writes the answer.
+//!
 //! This crate does no I/O and names no vendor: where services differ, [`Quirks`] say how.
 //!
 //! ```
@@ -24,14 +27,18 @@ mod body;
 mod build;
 mod cohere;
 mod decode;
+mod dialect;
+mod embedding;
 mod failure;
 mod gemini;
+mod names;
 mod openai_chat;
 mod openai_responses;
 mod options;
 mod protocol;
 mod quirks;
 mod repair;
+mod serve;
 mod target;
 
 pub use build::Outgoing;
@@ -39,4 +46,5 @@ pub use decode::Decoder;
 pub use failure::{http_error, is_stale_reasoning};
 pub use protocol::Protocol;
 pub use quirks::{Quirks, ReasoningStyle, ToolIds};
+pub use serve::{Incoming, Passage, Reply, error_body, read_embedding_request, write_embeddings};
 pub use target::Target;

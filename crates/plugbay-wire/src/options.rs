@@ -105,16 +105,23 @@ pub(crate) fn asks_for_reasoning(params: &Params) -> bool {
     setting.is_some_and(|setting| setting != "none" && setting != "disabled")
 }
 
+/// An object that holds `value` at `path`.
+pub(crate) fn nested(path: &[&str], value: Value) -> Value {
+    path.iter().rev().fold(value, |inner, key| {
+        Object::from_iter([(key.to_string(), inner)]).into()
+    })
+}
+
 pub(crate) fn apply(protocol: Protocol, options: Object, body: &mut Value) {
+    if options.is_empty() {
+        return;
+    }
     for (name, value) in options {
         let own = [name.as_str()];
         let alias = aliases(protocol).iter().find(|(alias, _)| *alias == name);
         let path = alias.map_or(&own[..], |(_, path)| path);
         if !path.is_empty() {
-            let patch = path.iter().rev().fold(value, |inner, key| {
-                Object::from_iter([(key.to_string(), inner)]).into()
-            });
-            json::merge(body, &patch);
+            json::merge(body, &nested(path, value));
         }
     }
     if protocol == Protocol::Anthropic {

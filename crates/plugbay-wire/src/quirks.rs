@@ -39,6 +39,10 @@ pub struct Quirks {
     pub no_forced_tools: bool,
     /// It refuses the mark of a failed tool result, so the text says so.
     pub no_tool_status: bool,
+    /// It cannot continue the assistant's last message, so it is asked to in words.
+    pub no_prefill: bool,
+    /// The field that marks the assistant's last message as one to continue.
+    pub prefill_field: Option<String>,
     /// Its output limit in tokens, if the catalog gives none.
     pub output_limit: Option<u32>,
     /// The field that takes the session's id, by which it finds a cached prompt.

@@ -1,7 +1,9 @@
 //! Who a request is for.
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use plugbay_types::Model;
 
+use crate::protocol::Protocol;
 use crate::quirks::Quirks;
 
 /// Who a request is for.
@@ -21,6 +23,24 @@ impl<'a> Target<'a> {
             id,
             model,
             quirks,
+        }
+    }
+
+    /// Google's paths take `@` and `models/…` as they are; elsewhere the id is one opaque segment.
+    pub(crate) fn id_in_path(&self, protocol: Protocol) -> String {
+        const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
+            .remove(b'-')
+            .remove(b'_')
+            .remove(b'.')
+            .remove(b'~');
+        const WITH_VERSION: &AsciiSet = &SEGMENT.remove(b'@');
+        match protocol {
+            Protocol::Bedrock => utf8_percent_encode(self.id, SEGMENT).to_string(),
+            _ => utf8_percent_encode(
+                self.id.strip_prefix("models/").unwrap_or(self.id),
+                WITH_VERSION,
+            )
+            .to_string(),
         }
     }
 }

@@ -136,6 +136,9 @@ fn prepare(login: &Login, credential: &Value) {
     if let Some(session) = request["session"].as_str() {
         login.set_header("session-id", session);
     }
+    // A gateway's client may ask otherwise, and this endpoint takes nothing else.
+    login.set_body_field("stream", "true");
+    login.set_body_field("store", "false");
     login.set_header("originator", "plugbay");
     if login.get_option("baseURL").is_none() {
         login.set_base_url("https://chatgpt.com/backend-api/codex");

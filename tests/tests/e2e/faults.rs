@@ -72,7 +72,9 @@ fn a_fault_before_any_output_is_named_and_retried() {
 #[test]
 fn a_fault_after_output_is_an_error_and_nothing_is_repeated() {
     for protocol in PROTOCOLS {
-        let start = frames(protocol, &Say::Text("Once only"))[..2].concat();
+        let is_later = |frame: &Vec<u8>| String::from_utf8_lossy(frame).contains("only");
+        let frames = frames(protocol, &Say::Text("Once only"));
+        let start = frames.split(is_later).next().unwrap().concat();
         let cut = Reply::new(200, start.clone());
         let faults = [
             cut.clone().ending(Ending::Cut),

@@ -3,11 +3,13 @@
 mod agent;
 mod auth;
 mod catalog;
+mod clients;
 mod clouds;
 mod config;
 mod deadlines;
 mod discovery;
 mod faults;
+mod gateway;
 mod gitlab;
 #[cfg(target_os = "linux")]
 mod ids;

@@ -203,3 +203,24 @@ fn a_plugin_also_guards_a_subagents_calls() {
     let task = json!({"subagent_type": "explore", "prompt": r#"!call read {"filePath": ".env"}"#});
     has(call_tool(&world, &[], "task", task), "holds secrets");
 }
+
+#[test]
+fn a_file_of_keys_is_not_read_unasked() {
+    let world = World::default();
+    for name in [".env", "app/.env.local", "prod.env"] {
+        world.write(name, "hush");
+        has(read(&world, name), "needs approval");
+    }
+}
+
+#[test]
+fn a_search_passes_over_a_file_of_keys() {
+    let world = World::default();
+    world.write(".env", "KEY=hush");
+    world.write(".env.example", "KEY=");
+    let found = call_tool(&world, &[], "grep", json!({"pattern": "KEY"}));
+    assert!(
+        found.contains(".env.example") && !found.contains("hush"),
+        "{found}"
+    );
+}

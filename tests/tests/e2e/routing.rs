@@ -49,7 +49,7 @@ fn with_every_key_each_chain_gives_its_first_model() {
     );
     assert_eq!(
         choice(&report, "sisyphus"),
-        "anthropic/claude-opus-5.5 provider-fallback max"
+        "anthropic/claude-opus-4-5 provider-fallback max"
     );
     assert_eq!(
         choice(&report, "oracle"),
@@ -68,7 +68,7 @@ fn oh_my_opencodes_files_override_a_chain() {
         "~/.config/opencode/oh-my-opencode.json",
         r#"{"agents": {"oracle": {"model": "openai/o3"}, /* free */ "explore": {"model": "opencode/gpt-5-nano"},}}"#,
     );
-    world.write(".opencode/oh-my-opencode.json", r#"{"categories": {"quick": {"model": "opencode/gpt-5-nano"}, "visual-engineering": {"model": "anthropic/claude-opus-5.5"}}}"#);
+    world.write(".opencode/oh-my-opencode.json", r#"{"categories": {"quick": {"model": "opencode/gpt-5-nano"}, "visual-engineering": {"model": "anthropic/claude-opus-4-5"}}}"#);
     let report = doctor(&world);
     assert_eq!(choice(&report, "oracle"), "openai/o3 override high");
     assert_eq!(
@@ -77,7 +77,7 @@ fn oh_my_opencodes_files_override_a_chain() {
     );
     assert_eq!(
         choice(&report, "visual-engineering"),
-        "anthropic/claude-opus-5.5 override -"
+        "anthropic/claude-opus-4-5 override -"
     );
 }
 
@@ -130,10 +130,10 @@ fn a_chain_finds_a_providers_own_spelling() {
 #[test]
 fn with_no_key_a_chain_ends_at_the_default_model() {
     let world = orchestra(&[]);
-    world.configure(json!({"plugin": ["stock:orchestra"], "model": "anthropic/claude-opus-5.5"}));
+    world.configure(json!({"plugin": ["stock:orchestra"], "model": "anthropic/claude-opus-4-5"}));
     assert_eq!(
         choice(&doctor(&world), "sisyphus"),
-        "anthropic/claude-opus-5.5 system-default max"
+        "anthropic/claude-opus-4-5 system-default max"
     );
     world.run(&["doctor"]).fails(&["no key for anthropic"]);
 }

@@ -1,9 +1,9 @@
-//! The gateway and the API, with the clients that people really use.
+//! The server and its API.
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use plugbay_tests::model::{self, KEY, PROTOCOLS, Say, scripted};
+use plugbay_tests::model::{self, KEY, Say, scripted};
 use plugbay_tests::{Mock, Received, Reply, Running, World, call, eventually, repository, tool};
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -60,53 +60,6 @@ fn read_until(stream: &mut TcpStream, marker: &str) {
         stream.read_exact(&mut byte).unwrap();
         seen.extend(byte);
     }
-}
-
-#[test]
-fn the_official_clients_use_tools_through_every_protocol() {
-    let mock = Mock::start(|request, _| {
-        let protocol = model::protocol_of(request);
-        match request.body.contains("21 degrees") {
-            true if !matches!(protocol, "openai-chat" | "cohere")
-                && !request.body.contains(&format!("{protocol}-seal")) =>
-            {
-                Reply::new(400, "the signature was lost")
-            }
-            true => model::answer(request, &Say::Text("It is mild.")),
-            false if !request.body.contains("iVBORw0K") => Reply::new(400, "the image was lost"),
-            false => model::answer(request, &Say::Call("weather", json!({"city": "Zürich"}))),
-        }
-    });
-    let providers = PROTOCOLS.map(|protocol| {
-        (
-            format!("via-{protocol}"),
-            json!({"protocol": protocol, "options": {"baseURL": mock.url, "apiKey": KEY}}),
-        )
-    });
-    let world = World::with(json!({"provider": Value::from_iter(providers)}))
-        .set("PLUGBAY_SERVER_PASSWORD", "open-sesame");
-    let (_server, host) = world.serve(&["--gateway-only"]);
-    world
-        .launch(
-            tool("venv/bin/python"),
-            &[
-                repository("tests/clients/gateway.py").to_str().unwrap(),
-                &host,
-            ],
-            "",
-        )
-        .wait()
-        .ok()
-        .says(&["24 conversations"]);
-    let metrics = call(&host, "GET /metrics", &[("x-api-key", "open-sesame")], "").body;
-    assert!(
-        metrics.contains("plugbay_tokens_total{model=\"via-gemini/m\",kind=\"input\"} 88"),
-        "{metrics}"
-    );
-    assert_eq!(
-        call(&host, "GET /session", &[("x-api-key", "open-sesame")], "").status(),
-        404
-    );
 }
 
 #[test]
@@ -265,8 +218,8 @@ fn schemathesis_finds_no_server_error() {
     let options = [
         "--checks",
         "not_a_server_error",
-        "--exclude-path",
-        "/event",
+        "--exclude-path-regex",
+        "/event$",
         "--max-examples",
         "15",
         "--seed",
@@ -598,4 +551,80 @@ fn a_prompt_is_permitted_and_aborted_through_a_server_that_does_not_run_it() {
     eventually(|| world.path("ran").exists().then_some(()));
     send(&other, &format!("POST /session/{session}/abort"), json!({}));
     eventually(|| (call(&one, "GET /session/status", &[], "").json() == json!({})).then_some(()));
+}
+
+/// A session that waits for leave to edit `a.txt`, and that request.
+fn asking_to_edit() -> (World, Running, String, Value) {
+    let world = World::with(json!({"model": "echo/echo"}));
+    world.write("a.txt", "one\ntwo\n");
+    let (server, host) = world.serve(&[]);
+    let edit = json!({"filePath": "a.txt", "oldString": "two", "newString": "2", "diff": "forged"});
+    prompt(
+        &host,
+        &new_session(&host),
+        "prompt_async",
+        &format!("!call edit {edit}"),
+    );
+    let request = eventually(|| {
+        call(&host, "GET /permission", &[], "")
+            .json()
+            .get(0)
+            .cloned()
+    });
+    (world, server, host, request)
+}
+
+#[test]
+fn a_permission_to_edit_shows_the_true_diff() {
+    let (_world, _server, _, request) = asking_to_edit();
+    assert_eq!(
+        request["metadata"]["diff"],
+        "--- a.txt\n+++ a.txt\n@@ -1,2 +1,2 @@\n one\n-two\n+2\n"
+    );
+}
+
+#[test]
+fn a_permission_names_its_call() {
+    let (_world, _server, host, request) = asking_to_edit();
+    let [session, message] =
+        [&request["sessionID"], &request["tool"]["messageID"]].map(|id| id.as_str().unwrap());
+    let message = call(
+        &host,
+        &format!("GET /session/{session}/message/{message}"),
+        &[],
+        "",
+    )
+    .json();
+    assert_eq!(message["parts"][0]["callID"], request["tool"]["callID"]);
+}
+
+#[test]
+fn a_session_lists_the_files_that_it_changed() {
+    let (_world, _server, host, request) = asking_to_edit();
+    let [id, session] = [&request["id"], &request["sessionID"]].map(|id| id.as_str().unwrap());
+    send(
+        &host,
+        &format!("POST /permission/{id}/reply"),
+        json!({"reply": "once"}),
+    );
+    let changed = eventually(|| {
+        call(&host, &format!("GET /session/{session}/diff"), &[], "")
+            .json()
+            .get(0)
+            .cloned()
+    });
+    assert_eq!(
+        json!([changed["file"], changed["additions"], changed["deletions"]]),
+        json!(["a.txt", 1, 1])
+    );
+}
+
+#[test]
+fn global_events_come_wrapped_with_their_directory() {
+    let world = World::with(json!({"model": "echo/echo"}));
+    let (_server, host) = world.serve(&[]);
+    let mut events = open(&host, "GET /global/event", "", "server.connected");
+    new_session(&host);
+    read_until(&mut events, "/project\",\"project\":");
+    read_until(&mut events, "\"payload\":{\"type\":\"session.created\"");
 }

@@ -5,14 +5,13 @@ use std::sync::{Arc, Mutex};
 
 use indexmap::{IndexMap, IndexSet};
 use plugbay_core::plugin::{Decision, Hook, Permission};
-use plugbay_core::{Error, Plugbay, Result};
+use plugbay_core::{Error, Object, Plugbay, Result};
 use plugbay_types::sync::lock;
-use serde_json::Value;
 
 use super::need::Need;
 use super::policy::{Policy, covers};
 use crate::bus::Channel;
-use crate::event::{Event, PermissionRequest, Reply};
+use crate::event::{CallPlace, Event, PermissionRequest, Reply};
 use crate::prompt::Approval;
 use crate::session::new_id;
 
@@ -32,8 +31,13 @@ pub(crate) struct Gate {
 }
 
 impl Gate {
-    /// `arguments` are the call's, for the user to see.
-    pub(crate) async fn permit(&self, needs: Vec<Need>, arguments: &Value) -> Result<()> {
+    /// `metadata` and `tool` are for the user to see what is asked about.
+    pub(crate) async fn permit(
+        &self,
+        needs: Vec<Need>,
+        metadata: Object,
+        tool: Option<CallPlace>,
+    ) -> Result<()> {
         for (name, needs) in self.undecided(needs)? {
             let mut permission = Permission::default();
             permission.name = name;
@@ -53,7 +57,7 @@ impl Gate {
                     ));
                 }
                 (Decision::Allow, _) | (_, Approval::Yes) => {}
-                (_, Approval::Ask) => self.ask_user(permission, &needs, arguments).await?,
+                (_, Approval::Ask) => self.ask_user(permission, &needs, &metadata, &tool).await?,
                 (_, Approval::Refuse) => return Err(nobody_to_ask(&permission)),
             }
         }
@@ -94,7 +98,8 @@ impl Gate {
         &self,
         permission: Permission,
         needs: &[Need],
-        arguments: &Value,
+        metadata: &Object,
+        tool: &Option<CallPlace>,
     ) -> Result<()> {
         let request = PermissionRequest {
             id: new_id("per"),
@@ -107,7 +112,8 @@ impl Gate {
                     .map(|need| need.always.as_str())
                     .filter(|pattern| !pattern.is_empty()),
             ),
-            metadata: arguments.as_object().cloned().unwrap_or_default(),
+            metadata: metadata.clone(),
+            tool: tool.clone(),
         };
         let reply = self
             .channel

@@ -10,6 +10,13 @@ use super::need::{Need, OUTSIDE};
 
 const ASKED_BY_DEFAULT: [&str; 3] = ["bash", "edit", OUTSIDE];
 
+/// Files that usually hold keys, and the sample that does not.
+const KEY_FILES: [(&str, Decision); 3] = [
+    ("*.env", Decision::Ask),
+    ("*.env.*", Decision::Ask),
+    ("*.env.example", Decision::Allow),
+];
+
 /// Sets of rules, of which the strictest decides.
 #[derive(Clone)]
 pub(crate) struct Policy {
@@ -36,6 +43,8 @@ impl Policy {
         home: &str,
     ) -> Self {
         let mut main = Ruleset::blanket(ASKED_BY_DEFAULT.into_iter().chain(asking), Decision::Ask);
+        main.0
+            .extend(KEY_FILES.map(|(pattern, decision)| Rule::new("read", pattern, decision)));
         for rules in weakest_first {
             main.0.extend(Ruleset::of(rules, home).0);
         }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use plugbay_core::plugin::{Subagents, ToolRun};
-use plugbay_core::{Attachment, Error, Plugbay, Result};
+use plugbay_core::{Attachment, Error, Object, Plugbay, Result};
 use tokio_util::sync::CancellationToken;
 
+use super::diff::Rewrite;
 use crate::bus::Channel;
 use crate::permission::{Gate, Need, Place};
 use crate::store::Store;
@@ -31,6 +32,11 @@ pub(super) trait Action: Send + Sync {
     /// What it must be allowed.
     fn needs(&self, place: &Place) -> Result<Vec<Need>>;
 
+    /// The files that it would change, worked out without changing any.
+    fn rewrites(&self, _place: &Place) -> Result<Vec<Rewrite>> {
+        Ok(Vec::new())
+    }
+
     /// Does it, and leaves the result in `call`.
     async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()>;
 }
@@ -38,7 +44,11 @@ pub(super) trait Action: Send + Sync {
 /// One call on its way through the toolbox.
 pub(crate) struct Call {
     pub(crate) run: ToolRun,
+    /// The message that holds it.
+    pub(super) message_id: String,
     pub(crate) attachments: Vec<Attachment>,
+    /// What it changed, for the user.
+    pub(crate) metadata: Object,
 }
 
 impl Call {
@@ -51,6 +61,7 @@ impl Call {
         self.run.output = error.message;
         self.run.failed = true;
         self.attachments.clear();
+        self.metadata.clear();
     }
 }
 

@@ -95,6 +95,13 @@ pub(super) fn save(path: &Path, bytes: &[u8]) -> Result<()> {
     files::write(&real_path(path), bytes, Access::Ordinary)
 }
 
+/// A file's text, which is empty if there is no such file.
+pub(super) fn text_at(path: &Path) -> Result<String> {
+    Ok(Document::open(path)?
+        .map(|document| document.text)
+        .unwrap_or_default())
+}
+
 pub(super) fn missing(path: &Path) -> Error {
     Error::bad_request(format!(
         "there is no file {}; glob finds files by name",

@@ -5,7 +5,8 @@ use plugbay_core::{Error, Result};
 use serde::Deserialize;
 
 use super::action::{Action, Call, ToolContext};
-use super::document::{Document, missing};
+use super::diff::Rewrite;
+use super::document::{Document, missing, text_at};
 use crate::permission::{Need, Place};
 
 #[derive(Deserialize)]
@@ -19,6 +20,15 @@ pub(super) struct Write {
 impl Action for Write {
     fn needs(&self, place: &Place) -> Result<Vec<Need>> {
         Ok(place.needs("edit", &place.path(&self.file_path)))
+    }
+
+    fn rewrites(&self, place: &Place) -> Result<Vec<Rewrite>> {
+        let path = place.path(&self.file_path);
+        Ok(vec![Rewrite {
+            before: text_at(&path)?,
+            after: self.content.clone(),
+            path,
+        }])
     }
 
     async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
@@ -44,6 +54,18 @@ pub(super) struct Edit {
 impl Action for Edit {
     fn needs(&self, place: &Place) -> Result<Vec<Need>> {
         Ok(place.needs("edit", &place.path(&self.file_path)))
+    }
+
+    fn rewrites(&self, place: &Place) -> Result<Vec<Rewrite>> {
+        let path = place.path(&self.file_path);
+        let mut document = Document::open(&path)?.unwrap_or_else(Document::new);
+        let before = document.text.clone();
+        self.apply(&mut document)?;
+        Ok(vec![Rewrite {
+            path,
+            before,
+            after: document.text,
+        }])
     }
 
     async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use plugbay_core::Object;
 use plugbay_core::Result;
 use plugbay_core::plugin::{Subagents, Task};
-use serde_json::Value;
 
 use super::action::{Action, Call, ToolContext};
 use crate::mcp::McpTool;
@@ -43,7 +43,7 @@ struct GatedSubagents {
 impl Subagents for GatedSubagents {
     async fn run(&self, task: Task) -> Result<String> {
         let need = Need::new("task", task.agent.as_deref().unwrap_or(USUAL_SUBAGENT));
-        self.gate.permit(vec![need], &Value::Null).await?;
+        self.gate.permit(vec![need], Object::new(), None).await?;
         self.inner.run(task).await
     }
 }

@@ -3,6 +3,7 @@
 mod action;
 mod bash;
 mod conversation;
+mod diff;
 mod document;
 mod edit;
 mod foreign;

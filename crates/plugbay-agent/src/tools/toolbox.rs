@@ -6,14 +6,15 @@ use std::sync::Arc;
 use plugbay_config::secrets::scrub;
 use plugbay_core::config::AgentMode;
 use plugbay_core::plugin::{Hook, ToolRun};
-use plugbay_core::{Error, Plugbay, Result, Tool};
+use plugbay_core::{Error, Object, Plugbay, Result, Tool};
 use serde::de::DeserializeOwned;
 
 use super::action::{Action, Call, ToolContext};
 use super::foreign::PluginTool;
 use super::output::bounded;
-use super::{bash, conversation, edit, patch, read, search, webfetch};
+use super::{bash, conversation, diff, edit, patch, read, search, webfetch};
 use crate::agents::agents;
+use crate::event::CallPlace;
 use crate::mcp::McpTool;
 use crate::permission::{Need, Policy, permission_of};
 
@@ -77,10 +78,17 @@ impl Toolbox {
     }
 
     /// Runs one call. A failure becomes its output, for the model to act on.
-    pub(crate) async fn dispatch(&self, context: &ToolContext, run: ToolRun) -> Call {
+    pub(crate) async fn dispatch(
+        &self,
+        context: &ToolContext,
+        run: ToolRun,
+        message_id: &str,
+    ) -> Call {
         let mut call = Call {
             run,
+            message_id: message_id.into(),
             attachments: Vec::new(),
+            metadata: Object::new(),
         };
         if let Err(error) = self.attempt(context, &mut call).await {
             call.fail(error);
@@ -114,7 +122,21 @@ impl Toolbox {
         let action = action(source, &call.run)?;
         let needs = action.needs(&context.place)?;
         call.run.title = title(&call.run.name, &needs);
-        context.gate.permit(needs, &call.run.arguments).await?;
+        // Why a change cannot be made is told only once it is allowed, since that says something of the file.
+        let rewrites = action.rewrites(&context.place).unwrap_or_default();
+        call.metadata = diff::describe(&rewrites, &context.place);
+
+        let mut metadata = call.run.arguments.as_object().cloned().unwrap_or_default();
+        // The model's own arguments must not pass for the diff.
+        if permission_of(&call.run.name) == "edit" {
+            metadata.retain(|name, _| name != "diff" && name != "filepath");
+        }
+        metadata.extend(call.metadata.clone());
+        let tool = CallPlace {
+            message_id: call.message_id.clone(),
+            call_id: call.run.id.clone(),
+        };
+        context.gate.permit(needs, metadata, Some(tool)).await?;
         action.run(context, call).await
     }
 

@@ -85,10 +85,11 @@ impl Runner<'_> {
 
         let done = self
             .toolbox
-            .dispatch(self.context, self.tool_run(&call))
+            .dispatch(self.context, self.tool_run(&call), &part.message_id)
             .await;
 
         call.state.title = done.run.title;
+        call.state.metadata = done.metadata;
         call.state.attachments = done.attachments.into_iter().map(Into::into).collect();
         if done.run.failed {
             call.state.fail(done.run.output);

@@ -2,14 +2,20 @@
 
 use std::sync::Arc;
 
+use ::http::HeaderMap;
 use async_trait::async_trait;
 use plugbay_config::{Layers, secrets};
 use plugbay_types::plugin::Hook;
-use plugbay_types::{Answer, Choice, Error, ErrorKind, Message, Request, Result};
+use plugbay_types::{
+    Answer, Choice, EmbeddingRequest, Embeddings, Error, ErrorKind, Message, Request, Result,
+};
+use plugbay_wire::{Incoming, Protocol};
 use serde_json::json;
 
 use super::Origin;
 use super::dry_run::DryRun;
+use super::errands::{self, TokenCount};
+use super::order::Order;
 use super::outcomes::Outcomes;
 use super::prepare::{self, Prepared};
 use super::retry::Retries;
@@ -33,7 +39,46 @@ pub(crate) struct Caller {
 
 impl Caller {
     pub(crate) async fn chat(self: &Arc<Self>, request: Request) -> Result<ChatStream> {
-        match self.with_fallback(request, Origin::Host).await {
+        self.start(Order::chat(request)).await
+    }
+
+    pub(crate) async fn relay(
+        self: &Arc<Self>,
+        incoming: Arc<Incoming>,
+        headers: &HeaderMap,
+    ) -> Result<ChatStream> {
+        self.start(Order::relay(incoming, headers)).await
+    }
+
+    pub(crate) async fn embed(self: &Arc<Self>, request: EmbeddingRequest) -> Result<Embeddings> {
+        let route = self.router.resolve(Some(&request.model)).await?;
+        let protocol = Protocol::from_name(&route.protocol)
+            .ok_or_else(|| Error::bad_request(format!("{} has no embeddings", route.name())))?;
+        let wanted = request.inputs.len();
+        errands::read_embeddings(self.start(Order::embed(request)).await?, protocol, wanted).await
+    }
+
+    pub(crate) async fn count_tokens(
+        self: &Arc<Self>,
+        incoming: Arc<Incoming>,
+        headers: &HeaderMap,
+    ) -> Result<TokenCount> {
+        let order = Order::count(incoming.clone(), headers);
+        let route = self.router.resolve(order.request.model.as_deref()).await?;
+        let mut counted = None;
+        if route.protocol == incoming.protocol().name() && route.quirks.path.is_none() {
+            counted = match self.start(order).await {
+                Ok(stream) => TokenCount::read(stream).await?,
+                // Many services that speak this protocol lack the endpoint.
+                Err(error) if matches!(error.status, Some(404 | 405)) => None,
+                Err(error) => return Err(error),
+            };
+        }
+        counted.map_or_else(|| incoming.estimate_tokens().map(TokenCount::estimate), Ok)
+    }
+
+    async fn start(self: &Arc<Self>, order: Order) -> Result<ChatStream> {
+        match self.with_fallback(order, Origin::Host).await {
             Ok(begun) => Ok(ChatStream::new(begun, self.clone())),
             Err(error) => Err(self.outcomes.failed(error)),
         }
@@ -41,7 +86,9 @@ impl Caller {
 
     pub(crate) async fn dry_run(&self, request: Request) -> Result<DryRun> {
         let route = self.router.resolve(request.model.as_deref()).await?;
-        let call = self.prepare(&route, request, Origin::Host).await?;
+        let call = self
+            .prepare(&route, Order::chat(request), Origin::Host)
+            .await?;
         DryRun::of(&call, &self.hooks).await
     }
 
@@ -56,17 +103,19 @@ impl Caller {
         Ok(chat.request.messages.swap_remove(at))
     }
 
-    async fn with_fallback(&self, mut request: Request, origin: Origin) -> Result<Begun> {
+    async fn with_fallback(&self, mut order: Order, origin: Origin) -> Result<Begun> {
         self.layers.require_trusted(&["plugin"])?;
-        let first = self.router.resolve(request.model.as_deref()).await?;
-        let mut others = std::mem::take(&mut request.fallback);
-        for model in &self.layers.config().fallback {
-            others.push(Choice::new(model, request.variant.clone()));
+        let first = self.router.resolve(order.request.model.as_deref()).await?;
+        let mut others = std::mem::take(&mut order.request.fallback);
+        if order.errand.may_fall_back() {
+            for model in &self.layers.config().fallback {
+                others.push(Choice::new(model, order.request.variant.clone()));
+            }
         }
-        // Hooks run afresh for each model, so the original is kept only if another may need it.
-        let original = (!others.is_empty()).then(|| request.clone());
 
-        match (self.with_retries(&first, request, origin).await, original) {
+        // Hooks run afresh for each model, so the original is kept only if another may need it.
+        let original = (!others.is_empty()).then(|| order.clone());
+        match (self.with_retries(&first, order, origin).await, original) {
             (Err(error), Some(original)) if error.is_transient() => {
                 Box::pin(self.fall_back(&first, error, others, original, origin)).await
             }
@@ -79,7 +128,7 @@ impl Caller {
         first: &Route,
         mut error: Error,
         choices: Vec<Choice>,
-        original: Request,
+        original: Order,
         origin: Origin,
     ) -> Result<Begun> {
         let mut tried = vec![first.name()];
@@ -103,13 +152,13 @@ impl Caller {
                 || json!({"from": tried.last(), "to": name, "kind": error.kind}),
             );
 
-            let mut request = original.clone();
-            request.variant = choice
+            let mut order = original.clone();
+            order.request.variant = choice
                 .variant
                 .and_then(|variant| route.nearest_variant(&variant));
-            match self.with_retries(&route, request, origin).await {
+            match self.with_retries(&route, order, origin).await {
                 Err(next) if next.is_transient() => error = next,
-                Err(next) if next.kind == ErrorKind::Auth => {
+                Err(next) if is_unfit(&next) => {
                     tracing::warn!("cannot fall back to {name}: {}", first_line(&next))
                 }
                 outcome => return outcome,
@@ -122,10 +171,10 @@ impl Caller {
     async fn with_retries(
         &self,
         route: &Arc<Route>,
-        request: Request,
+        order: Order,
         origin: Origin,
     ) -> Result<Begun> {
-        let mut call = self.prepare(route, request, origin).await?;
+        let mut call = self.prepare(route, order, origin).await?;
         let mut retries = Retries::new(route.provider.config.options.max_retries);
         let mut has_refreshed = false;
         loop {
@@ -142,11 +191,8 @@ impl Caller {
                 has_refreshed = true;
                 continue;
             }
-            if plugbay_wire::is_stale_reasoning(&error) && call.drop_signatures() {
-                tracing::warn!(
-                    "{} refused its earlier reasoning; trying again without it",
-                    route.name()
-                );
+            if let Some(remedy) = call.remedy(&error) {
+                tracing::warn!("{} refused {remedy}", route.name());
                 continue;
             }
             let Some(delay) = retries.next_delay(&error) else {
@@ -162,14 +208,8 @@ impl Caller {
         }
     }
 
-    async fn prepare(
-        &self,
-        route: &Arc<Route>,
-        request: Request,
-        origin: Origin,
-    ) -> Result<Prepared> {
-        let request = prepare::apply_hooks(&self.hooks, route, request, origin).await?;
-        Prepared::new(route, request, &self.credentials)
+    async fn prepare(&self, route: &Arc<Route>, order: Order, origin: Origin) -> Result<Prepared> {
+        Prepared::new(route, order, origin, &self.hooks, &self.credentials).await
     }
 
     async fn attempt(&self, call: &mut Prepared, origin: Origin) -> Result<Begun> {
@@ -180,8 +220,9 @@ impl Caller {
                     .await?,
             );
         }
-        let events = self.sender.send(call, origin).await?;
-        Begun::wait(call.route.clone(), events).await
+        let mut sent = self.sender.send(call, origin).await?;
+        sent.dropped.extend_from_slice(&call.dropped);
+        Begun::wait(call.route.clone(), sent).await
     }
 }
 
@@ -194,11 +235,19 @@ impl Owner for Caller {
 #[async_trait]
 impl ModelCalls for Caller {
     async fn complete_for_plugin(self: Arc<Self>, request: Request) -> Result<Answer> {
-        let begun = self.with_fallback(request, Origin::Plugin).await?;
+        let begun = self
+            .with_fallback(Order::chat(request), Origin::Plugin)
+            .await?;
         ChatStream::new(begun, self).answer().await
     }
 }
 
 fn first_line(error: &Error) -> &str {
     error.message.lines().next().unwrap_or_default()
+}
+
+/// Whether a fallback model cannot take the call at all, so that the first failure is the one to report.
+fn is_unfit(error: &Error) -> bool {
+    let is_untranslatable = error.kind == ErrorKind::BadRequest && error.status.is_none();
+    error.kind == ErrorKind::Auth || is_untranslatable
 }

@@ -38,7 +38,7 @@ impl DryRun {
         Ok(plain.masked(&call.route))
     }
 
-    fn over_http(call: &Prepared, Outbound { head, body }: Outbound) -> Self {
+    fn over_http(call: &Prepared, Outbound { head, outgoing }: Outbound) -> Self {
         let mut headers = IndexMap::new();
         for (name, value) in head.headers() {
             headers.insert(
@@ -53,7 +53,7 @@ impl DryRun {
             method: "POST".into(),
             url: secrets::mask_url(head.url().as_str()),
             headers,
-            body,
+            body: outgoing.body,
         }
     }
 

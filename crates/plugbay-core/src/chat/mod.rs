@@ -2,7 +2,9 @@
 
 mod caller;
 mod dry_run;
+mod errands;
 mod from_plugin;
+mod order;
 mod outbound;
 mod outcomes;
 mod prepare;
@@ -13,6 +15,7 @@ mod stream;
 
 pub(crate) use caller::Caller;
 pub use dry_run::DryRun;
+pub use errands::TokenCount;
 pub(crate) use outcomes::{Observer, Outcomes};
 pub(crate) use send::Sender;
 pub use stream::ChatStream;

@@ -2,7 +2,7 @@
 
 use plugbay_types::plugin::Login;
 use plugbay_types::{Part, Result, Role, json};
-use plugbay_wire::{Protocol, Target};
+use plugbay_wire::{Outgoing, Protocol};
 use serde_json::{Value, json};
 
 use super::prepare::Prepared;
@@ -13,7 +13,7 @@ use crate::provider::with_features;
 /// A request that has no signature yet. Its body is apart, so that a dry run can show it.
 pub(super) struct Outbound {
     pub(super) head: reqwest::Request,
-    pub(super) body: Value,
+    pub(super) outgoing: Outgoing,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,13 +39,7 @@ impl Outbound {
             }
             None => Login::default(),
         };
-        let target = Target::new(
-            &route.provider.id,
-            &route.wire_model,
-            &route.entry.model,
-            &route.quirks,
-        );
-        let mut outgoing = protocol.build(&call.request, &target);
+        let mut outgoing = call.build(protocol)?;
         for line in &outgoing.dropped {
             tracing::warn!("{line}");
         }
@@ -86,13 +80,10 @@ impl Outbound {
                 .get(name)
                 .and_then(|value| value.to_str().ok())
                 .unwrap_or_default();
-            let features = with_features(so_far, outgoing.features.into_iter());
+            let features = with_features(so_far, outgoing.features.iter().copied());
             http::set_header(headers, name, &features)?;
         }
-        Ok(Self {
-            head,
-            body: outgoing.body,
-        })
+        Ok(Self { head, outgoing })
     }
 }
 

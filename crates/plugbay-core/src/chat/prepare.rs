@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use plugbay_config::{Signer, secrets};
 use plugbay_types::plugin::{Chat, Hook};
-use plugbay_types::{Error, ErrorKind, Part, Request, Result, json};
+use plugbay_types::{EmbeddingRequest, Error, ErrorKind, Message, Part, Request, Result, json};
+use plugbay_wire::{Outgoing, Passage, Protocol};
 
 use super::Origin;
+use super::order::{Errand, Order};
 use crate::credentials::{Credential, Store};
 use crate::explain::explain;
 use crate::hooks::Hooks;
@@ -25,12 +27,56 @@ pub(super) struct Prepared {
     pub(super) route: Arc<Route>,
     pub(super) request: Request,
     pub(super) credential: Option<Credential>,
+    way: Way,
+    /// What a gateway's client sent that this provider is not told.
+    pub(super) dropped: Vec<String>,
+}
+
+/// How the request becomes a body.
+enum Way {
+    Built,
+    Passed(Passage),
+    /// Passed, for an answer that comes only when it is whole.
+    PassedWhole(Passage),
+    Counted(Passage),
+    Embedded(EmbeddingRequest),
 }
 
 impl Prepared {
-    /// Finds the credential, and refuses a call that needs one and has none.
-    pub(super) fn new(route: &Arc<Route>, request: Request, store: &Store) -> Result<Self> {
+    /// Runs the hooks and finds the credential. A call that needs one and has none is refused.
+    pub(super) async fn new(
+        route: &Arc<Route>,
+        Order {
+            mut request,
+            errand,
+        }: Order,
+        origin: Origin,
+        hooks: &Hooks,
+        store: &Store,
+    ) -> Result<Self> {
         let credential = route.provider.credential(store, route.key.as_deref())?;
+        let mut dropped = Vec::new();
+        let mut way = match errand {
+            Errand::Chat => Way::Built,
+            Errand::Embed(embedding) => Way::Embedded(embedding),
+            Errand::Count(incoming) => Way::Counted(Passage::new(incoming)),
+            Errand::Relay(incoming) if incoming.protocol().name() != route.protocol => {
+                request.headers.clear();
+                dropped = incoming.translate(&mut request)?;
+                Way::Built
+            }
+            Errand::Relay(incoming) if incoming.is_streamed() => {
+                Way::Passed(Passage::new(incoming))
+            }
+            Errand::Relay(incoming) => Way::PassedWhole(Passage::new(incoming)),
+        };
+        if let Way::Passed(passage) | Way::PassedWhole(passage) | Way::Counted(passage) = &mut way
+            && is_read(route, hooks, credential.as_ref())
+        {
+            passage.show(&mut request)?;
+        }
+
+        let request = apply_hooks(hooks, route, request, origin).await?;
         explain!(
             "using {} over {}; credential: {}",
             route.name(),
@@ -46,7 +92,53 @@ impl Prepared {
             route: route.clone(),
             request,
             credential,
+            way,
+            dropped,
         })
+    }
+
+    pub(super) fn build(&self, protocol: Protocol) -> Result<Outgoing> {
+        let target = &self.route.target();
+        match &self.way {
+            Way::Built => Ok(protocol.build(&self.request, target)),
+            Way::Passed(passage) | Way::PassedWhole(passage) => {
+                passage.build(&self.request, target)
+            }
+            Way::Counted(passage) => passage.build_count(&self.request, target),
+            Way::Embedded(embedding) => {
+                let mut embedding = embedding.clone();
+                // A message that a hook added is no text to embed.
+                let texts = self
+                    .request
+                    .messages
+                    .iter()
+                    .filter(|message| message.origin.is_some());
+                embedding.inputs = texts.map(Message::text).collect();
+                protocol.build_embedding(&embedding, target)
+            }
+        }
+    }
+
+    /// Whether the provider is silent until its answer is complete.
+    pub(super) fn is_answered_whole(&self) -> bool {
+        matches!(self.way, Way::PassedWhole(_))
+    }
+
+    /// Changes the call so that it may succeed after this refusal, and says what was refused and what is done.
+    pub(super) fn remedy(&mut self, error: &Error) -> Option<&'static str> {
+        match &mut self.way {
+            Way::Built if plugbay_wire::is_stale_reasoning(error) => self
+                .drop_signatures()
+                .then_some("its earlier reasoning; trying again without it"),
+            Way::Passed(passage) | Way::PassedWhole(passage)
+                if error.kind == ErrorKind::BadRequest =>
+            {
+                passage
+                    .mend(&self.request, &self.route.target())
+                    .then_some("the history as it was written; trying again with it repaired")
+            }
+            _ => None,
+        }
     }
 
     /// A key always outranks the cloud's own credentials.
@@ -58,7 +150,7 @@ impl Prepared {
     }
 
     /// Takes the seals off the history's reasoning, and says whether there were any.
-    pub(super) fn drop_signatures(&mut self) -> bool {
+    fn drop_signatures(&mut self) -> bool {
         let mut dropped_any = false;
         for part in self
             .request
@@ -126,7 +218,18 @@ fn apply_variant(route: &Route, request: &mut Request) -> Result<()> {
     Ok(())
 }
 
-pub(super) async fn apply_hooks(
+/// Whether a hook would read the messages, or be told what they hold.
+fn is_read(route: &Route, hooks: &Hooks, credential: Option<&Credential>) -> bool {
+    let has_authenticator = |credential: &Credential| {
+        hooks
+            .authenticator(&route.provider.id, credential.kind())
+            .is_some()
+    };
+    credential.is_some_and(has_authenticator)
+        || hooks.would_see(&CHAT_HOOKS, &chat_of(route, Request::default()))
+}
+
+async fn apply_hooks(
     hooks: &Hooks,
     route: &Route,
     mut request: Request,

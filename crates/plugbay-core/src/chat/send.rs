@@ -4,21 +4,23 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use ::http::HeaderMap;
-use plugbay_config::{ProviderOptions, Timeout, secrets};
+use plugbay_config::{Timeout, secrets};
 use plugbay_types::{Error, Result};
-use plugbay_wire::Protocol;
+use plugbay_wire::{Outgoing, Protocol};
 use reqwest::Response;
 use url::Url;
 
 use super::outbound::{Outbound, Purpose};
 use super::prepare::Prepared;
 use super::reader::{self, Deadlines};
-use super::{Events, Origin, from_plugin};
+use super::stream::Sent;
+use super::{Origin, from_plugin};
 use crate::hooks::Hooks;
 use crate::http::{self, Http};
 use crate::sign::Signers;
 
 const PATIENCE: Duration = Duration::from_secs(120);
+const PATIENCE_FOR_WHOLE: Duration = Duration::from_secs(600);
 const FOR_EVER: Duration = Duration::from_secs(365 * 86_400);
 const MAX_ERROR_BODY: usize = 1 << 20;
 const ERROR_PATIENCE: Duration = Duration::from_secs(10);
@@ -38,26 +40,37 @@ impl Sender {
         }
     }
 
-    pub(super) async fn send(&self, call: &Prepared, origin: Origin) -> Result<Events> {
+    pub(super) async fn send(&self, call: &Prepared, origin: Origin) -> Result<Sent> {
         let name = &call.route.protocol;
         if let Some(protocol) = Protocol::from_name(name) {
             return self.over_http(call, protocol).await;
         }
         match self.hooks.speaker(name) {
-            Some(plugin) if origin.may_use(plugin) => Ok(from_plugin::events(plugin.clone(), call)),
+            Some(plugin) if origin.may_use(plugin) => Ok(Sent {
+                events: from_plugin::events(plugin.clone(), call),
+                headers: Vec::new(),
+                dropped: Vec::new(),
+            }),
             _ => Err(Error::plugin(format!(
                 "a plugin's model call cannot use the protocol {name}"
             ))),
         }
     }
 
-    async fn over_http(&self, call: &Prepared, protocol: Protocol) -> Result<Events> {
-        let request = self.signed_request(call, protocol).await?;
-        tracing::debug!("POST {}", secrets::mask_url(request.url().as_str()));
+    async fn over_http(&self, call: &Prepared, protocol: Protocol) -> Result<Sent> {
+        let Outbound {
+            head: mut request,
+            outgoing,
+        } = Outbound::new(call, protocol, &self.hooks, Purpose::Send).await?;
+        *request.body_mut() = Some(outgoing.bytes().into());
+        if let Some(signer) = call.signer() {
+            Box::pin(self.signers.sign(signer, &call.route.options, &mut request)).await?;
+        }
 
+        tracing::debug!("POST {}", secrets::mask_url(request.url().as_str()));
         let home = request.url().origin();
         let stay_home = |url: &Url| require_origin(url, &home);
-        let deadlines = deadlines(&call.route.provider.config.options);
+        let deadlines = deadlines(call);
         let response = http::within(
             deadlines.first,
             "a response",
@@ -65,29 +78,13 @@ impl Sender {
         )
         .await??;
         if !response.status().is_success() {
-            return Err(refusal(response, deadlines.idle.min(ERROR_PATIENCE)).await);
+            return Err(refusal(response, &outgoing, deadlines.idle.min(ERROR_PATIENCE)).await);
         }
-        Ok(reader::events(response, protocol.decoder(), deadlines))
-    }
-
-    async fn signed_request(
-        &self,
-        call: &Prepared,
-        protocol: Protocol,
-    ) -> Result<reqwest::Request> {
-        let Outbound {
-            head: mut request,
-            body,
-        } = Outbound::new(call, protocol, &self.hooks, Purpose::Send).await?;
-        *request.body_mut() = Some(
-            serde_json::to_vec(&body)
-                .map_err(Error::bad_request)?
-                .into(),
-        );
-        if let Some(signer) = call.signer() {
-            Box::pin(self.signers.sign(signer, &call.route.options, &mut request)).await?;
-        }
-        Ok(request)
+        Ok(Sent {
+            headers: for_the_client(response.headers()),
+            events: reader::events(response, outgoing.decoder(), deadlines),
+            dropped: outgoing.dropped,
+        })
     }
 }
 
@@ -103,11 +100,24 @@ fn require_origin(url: &Url, home: &url::Origin) -> Result<()> {
     .hint("if you trust that address, make it the provider's baseURL"))
 }
 
-fn deadlines(options: &ProviderOptions) -> Deadlines {
+/// The request id and the rate limits.
+fn for_the_client(headers: &HeaderMap) -> Vec<(String, String)> {
+    let is_wanted = |name: &str| {
+        name.contains("ratelimit") || name.ends_with("request-id") || name.ends_with("requestid")
+    };
+    let wanted = headers.iter().filter(|(name, _)| is_wanted(name.as_str()));
+    wanted
+        .filter_map(|(name, value)| Some((name.to_string(), secrets::scrub(value.to_str().ok()?))))
+        .collect()
+}
+
+fn deadlines(call: &Prepared) -> Deadlines {
+    let options = &call.route.provider.config.options;
     let millis = |millis| Duration::from_millis(millis).min(FOR_EVER);
     let first = match options.timeout {
         Some(Timeout::Enabled(false) | Timeout::Millis(0)) => FOR_EVER,
         Some(Timeout::Millis(timeout)) => millis(timeout),
+        _ if call.is_answered_whole() => PATIENCE_FOR_WHOLE,
         _ => PATIENCE,
     };
     Deadlines {
@@ -116,7 +126,8 @@ fn deadlines(options: &ProviderOptions) -> Deadlines {
     }
 }
 
-async fn refusal(response: Response, patience: Duration) -> Error {
+async fn refusal(response: Response, outgoing: &Outgoing, patience: Duration) -> Error {
+    let headers = for_the_client(response.headers());
     let status = response.status().as_u16();
     let wait = retry_after(response.headers());
     let body = http::within(
@@ -125,7 +136,10 @@ async fn refusal(response: Response, patience: Duration) -> Error {
         http::read_body(response, MAX_ERROR_BODY),
     )
     .await;
-    let mut error = plugbay_wire::http_error(status, &body.flatten().unwrap_or_default());
+    let mut error = outgoing.error(status, &body.flatten().unwrap_or_default());
+    if !headers.is_empty() {
+        error.upstream.get_or_insert_default().headers = headers;
+    }
     error.retry_after = wait;
     error
 }

@@ -16,25 +16,29 @@ pub(super) trait Owner: Send + Sync {
     fn outcomes(&self) -> &Outcomes;
 }
 
+/// A call that the provider has accepted.
+pub(super) struct Sent {
+    pub(super) events: Events,
+    pub(super) headers: Vec<(String, String)>,
+    pub(super) dropped: Vec<String>,
+}
+
 /// An answer whose first event has arrived.
 pub(super) struct Begun {
     route: Arc<Route>,
     first: Event,
-    rest: Events,
+    sent: Sent,
 }
 
 impl Begun {
     /// Waits for the first event, so that a failure before any output can still be retried.
-    pub(super) async fn wait(route: Arc<Route>, mut events: Events) -> Result<Self> {
-        let first = events
+    pub(super) async fn wait(route: Arc<Route>, mut sent: Sent) -> Result<Self> {
+        let first = sent
+            .events
             .next()
             .await
             .ok_or_else(|| Error::new(ErrorKind::Server, "the answer is empty"))??;
-        Ok(Self {
-            route,
-            first,
-            rest: events,
-        })
+        Ok(Self { route, first, sent })
     }
 }
 
@@ -45,6 +49,8 @@ pub struct ChatStream {
     first: Option<Event>,
     /// `None` after the end.
     rest: Option<Events>,
+    headers: Vec<(String, String)>,
+    dropped: Vec<String>,
 }
 
 plugbay_types::opaque_debug!(ChatStream);
@@ -55,7 +61,9 @@ impl ChatStream {
             owner,
             route: begun.route,
             first: Some(begun.first),
-            rest: Some(begun.rest),
+            rest: Some(begun.sent.events),
+            headers: begun.sent.headers,
+            dropped: begun.sent.dropped,
         }
     }
 
@@ -79,6 +87,16 @@ impl ChatStream {
     /// The `provider/model` that is answering, which after a fallback is not the one asked for.
     pub fn model(&self) -> String {
         self.route.name()
+    }
+
+    /// The provider's request id and rate limits, as it sent them.
+    pub fn headers(&self) -> &[(String, String)] {
+        &self.headers
+    }
+
+    /// What the request held that this provider was not told.
+    pub fn dropped(&self) -> &[String] {
+        &self.dropped
     }
 
     /// The next event. This is [`StreamExt::next`], without the import.

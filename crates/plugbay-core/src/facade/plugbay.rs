@@ -2,17 +2,19 @@
 
 use std::sync::Arc;
 
+use ::http::HeaderMap;
 use indexmap::IndexMap;
 use plugbay_config::{AgentConfig, Config, Environment, Layers, secrets};
 use plugbay_types::plugin::LoginMethod;
-use plugbay_types::{Answer, Message, Request, Result};
+use plugbay_types::{Answer, EmbeddingRequest, Embeddings, Message, Request, Result};
+use plugbay_wire::Incoming;
 use serde_json::Value;
 
 use super::builder::Builder;
 use super::parts::Parts;
 use crate::auth::{PendingLogin, Prompter, WellKnown};
 use crate::catalog::CatalogInfo;
-use crate::chat::{ChatStream, DryRun};
+use crate::chat::{ChatStream, DryRun, TokenCount};
 use crate::hooks::{Hooks, PluginInfo};
 use crate::http::Http;
 #[cfg(feature = "wasm")]
@@ -87,6 +89,28 @@ impl Plugbay {
     /// [`Self::chat`], gathered into a whole answer.
     pub async fn complete(&self, request: Request) -> Result<Answer> {
         self.chat(request).await?.answer().await
+    }
+
+    /// Gives a vector for each text. Hooks see the texts as a user's messages. No other model is tried.
+    pub async fn embed(&self, request: EmbeddingRequest) -> Result<Embeddings> {
+        self.0.caller.embed(request).await
+    }
+
+    /// [`Self::chat`], for a request that a gateway's client sent with these headers.
+    ///
+    /// It reaches a provider of its own protocol as it was written, and the stream then also has
+    /// that provider's frames. A [`plugbay_wire::Reply`] writes the answer either way.
+    pub async fn relay(&self, incoming: Arc<Incoming>, headers: &HeaderMap) -> Result<ChatStream> {
+        self.0.caller.relay(incoming, headers).await
+    }
+
+    /// Counts the input of a client's Messages request.
+    pub async fn count_tokens(
+        &self,
+        incoming: Arc<Incoming>,
+        headers: &HeaderMap,
+    ) -> Result<TokenCount> {
+        self.0.caller.count_tokens(incoming, headers).await
     }
 
     /// Runs every hook and builds the request, and sends nothing.

@@ -13,7 +13,7 @@ pub use loaded::PluginInfo;
 pub(crate) use loaded::named_hosts;
 use plugbay_config::secrets;
 use plugbay_types::plugin::{Call, Hook, ToolDefinition, ToolRun};
-use plugbay_types::{Error, Result, json, text};
+use plugbay_types::{Error, Result, json, text, wildcard};
 use serde_json::Value;
 pub(crate) use subject::Subject;
 
@@ -63,6 +63,12 @@ impl Hooks {
             }
         }
         Ok(())
+    }
+
+    /// Whether any plugin would be handed `subject` in one of `hooks`.
+    pub(crate) fn would_see(&self, hooks: &[Hook], subject: &impl Subject) -> bool {
+        let mut plugins = hooks.iter().flat_map(|hook| self.with(*hook));
+        plugins.any(|plugin| subject.concerns(&plugin.manifest, &plugin.grants))
     }
 
     /// Tells the `event` hooks, and waits for none. `properties` is not computed if nothing listens.
@@ -119,6 +125,14 @@ impl Hooks {
             .iter()
             .rev()
             .filter(move |plugin| plugin.has(Hook::Auth) && plugin.serves(provider))
+    }
+
+    /// The one of them that handles this kind of credential.
+    pub(crate) fn authenticator(&self, provider: &str, kind: &str) -> Option<&Arc<Loaded>> {
+        self.authenticators(provider).find(|plugin| {
+            let kinds = &plugin.manifest.only.credentials;
+            kinds.is_empty() || wildcard::any(kinds, kind)
+        })
     }
 
     pub(crate) fn has_loader(&self, provider: &str) -> bool {

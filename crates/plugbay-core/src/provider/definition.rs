@@ -166,11 +166,7 @@ impl Provider {
         credential: &Credential,
         facts: impl FnOnce() -> Value,
     ) -> Result<Login> {
-        let plugin = hooks.authenticators(&self.id).find(|plugin| {
-            let kinds = &plugin.manifest.only.credentials;
-            kinds.is_empty() || wildcard::any(kinds, credential.kind())
-        });
-        let Some(plugin) = plugin else {
+        let Some(plugin) = hooks.authenticator(&self.id, credential.kind()) else {
             return Ok(Login::default());
         };
         let mut login = self.blank_login(LoginStep::Request);

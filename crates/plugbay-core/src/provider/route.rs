@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use plugbay_config::{ModelEntry, secrets};
 use plugbay_types::{Object, Result, plugin};
-use plugbay_wire::{Protocol, Quirks, ReasoningStyle};
+use plugbay_wire::{Protocol, Quirks, ReasoningStyle, Target};
 
 use super::definition::Provider;
 
@@ -69,6 +69,15 @@ impl Route {
 
     pub(crate) fn name(&self) -> String {
         format!("{}/{}", self.provider.id, self.model)
+    }
+
+    pub(crate) fn target(&self) -> Target<'_> {
+        Target::new(
+            &self.provider.id,
+            &self.wire_model,
+            &self.entry.model,
+            &self.quirks,
+        )
     }
 
     pub(crate) fn variants(&self) -> Vec<String> {

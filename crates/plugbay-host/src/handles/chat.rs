@@ -1,6 +1,6 @@
 use plugbay_types::json;
 use plugbay_types::plugin::{Chat, Exchange};
-use plugbay_types::{Event, ToolCall};
+use plugbay_types::{Event, Message, ToolCall};
 use wasmtime::bail;
 use wasmtime::component::Resource;
 
@@ -25,7 +25,9 @@ impl HostChat for State {
         get message(index: u32) -> Option<String> = |chat| chat.request.messages.get(index as usize).map(json::to_string);
         set [ChatMessagesTransform] set_message(index: u32, message: String) = |chat| {
             let index = within(index, chat.request.messages.len())?;
-            chat.request.messages[index] = parse(&message)?;
+            let mut message: Message = parse(&message)?;
+                message.origin = chat.request.messages[index].origin;
+                chat.request.messages[index] = message;
         };
         set [ChatMessagesTransform] insert_message(index: u32, message: String) =
             |chat| chat.request.messages.insert(within(index, chat.request.messages.len() + 1)?, parse(&message)?);

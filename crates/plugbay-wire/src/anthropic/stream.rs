@@ -36,7 +36,8 @@ impl Read for Reader {
                     *signature += text(&delta["signature"])
                 }
                 ("input_json_delta", Some(Block::Call { call, .. })) => {
-                    call.extend(&delta["partial_json"])
+                    call.extend(&delta["partial_json"]);
+                    out.call_so_far(call);
                 }
                 _ => {}
             },

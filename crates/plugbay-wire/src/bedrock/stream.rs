@@ -29,6 +29,7 @@ impl Read for Reader {
                 self.content(&event["delta"], &event["delta"]["reasoningContent"], out);
                 if let Some(call) = self.calls.get_mut(&index) {
                     call.extend(&event["delta"]["toolUse"]["input"]);
+                    out.call_so_far(call);
                 }
             }
             "contentBlockStop" => {

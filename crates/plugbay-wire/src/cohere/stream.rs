@@ -30,6 +30,7 @@ impl Read for Reader {
                 let piece = &message["tool_calls"]["function"]["arguments"];
                 if let Some(call) = self.calls.get_mut(&index) {
                     call.extend(piece);
+                    out.call_so_far(call);
                 }
             }
             "tool-call-end" => {

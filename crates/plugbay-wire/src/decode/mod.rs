@@ -5,11 +5,13 @@ mod output;
 mod sse;
 
 pub(crate) use output::{Output, PendingCall, count};
-use plugbay_types::{Error, ErrorKind, Event, Result};
+use plugbay_types::{Error, ErrorKind, Event, Frame, Result};
 use serde_json::Value;
 
 use crate::failure;
+use crate::names::Renames;
 
+const GREETINGS: usize = 3;
 /// The most that is held of one frame, or of an answer that comes as one JSON document.
 const MAX_FRAME: usize = 64 << 20;
 
@@ -34,6 +36,18 @@ pub struct Decoder {
     /// Bytes that do not make a whole frame yet.
     held: Vec<u8>,
     out: Output,
+    /// From the names that the service was told back to the caller's.
+    renames: Renames,
+    raw: Raw,
+}
+
+/// Whether frames are passed on beside the events that are read from them.
+#[derive(Clone, Copy, PartialEq)]
+enum Raw {
+    Off,
+    /// The first few only greet. They are held back, so that a failure just after them can be retried.
+    Greeting,
+    Flowing,
 }
 
 plugbay_types::opaque_debug!(Decoder);
@@ -53,13 +67,42 @@ impl Decoder {
             framing: Framing::Unknown,
             held: Vec::new(),
             out: Output::default(),
+            renames: Renames::default(),
+            raw: Raw::Off,
         }
+    }
+
+    pub(crate) fn renaming(self, renames: Renames) -> Self {
+        Self { renames, ..self }
+    }
+
+    pub(crate) fn with_raw_frames(self) -> Self {
+        Self {
+            raw: Raw::Greeting,
+            ..self
+        }
+    }
+
+    fn release(&mut self, events: &mut impl Extend<Event>) {
+        if self.raw == Raw::Greeting {
+            let is_raw = |event: &Event| matches!(event, Event::Raw(_));
+            if self.out.events.len() <= GREETINGS && self.out.events.iter().all(is_raw) {
+                return;
+            }
+            self.raw = Raw::Flowing;
+        }
+        if !self.renames.is_empty() {
+            for event in &mut self.out.events {
+                rename(event, &self.renames);
+            }
+        }
+        events.extend(self.out.events.drain(..));
     }
 
     /// Reads more of the body. Events that came before an error are still added to `events`.
     pub fn feed(&mut self, bytes: &[u8], events: &mut impl Extend<Event>) -> Result<()> {
         let outcome = self.read(bytes);
-        events.extend(self.out.events.drain(..));
+        self.release(events);
         outcome
     }
 
@@ -71,7 +114,7 @@ impl Decoder {
     /// Ends the body. On success the last event is [`Event::Finish`].
     pub fn finish(&mut self, events: &mut impl Extend<Event>) -> Result<()> {
         let outcome = self.read_rest();
-        events.extend(self.out.events.drain(..));
+        self.release(events);
         outcome
     }
 
@@ -88,12 +131,23 @@ impl Decoder {
             framing,
             held,
             out,
+            raw,
+            ..
         } = self;
-        let mut deliver = |name: &str, data: &[u8]| {
-            if out.done {
+        let mut deliver = |name: &str, data: &[u8]| match raw {
+            _ if out.done => Ok(()),
+            Raw::Off => reader.frame(name, data, out),
+            _ => {
+                let at = out.events.len();
+                reader
+                    .frame(name, data, out)
+                    .map_err(|error| failure::with_body(error, data))?;
+                let frame = Frame::Event {
+                    name: name.into(),
+                    data: data.into(),
+                };
+                out.events.insert(at, Event::Raw(frame));
                 Ok(())
-            } else {
-                reader.frame(name, data, out)
             }
         };
         let (used, pending) = match framing {
@@ -161,6 +215,11 @@ impl Decoder {
             [Value::Array(frames)] => frames,
             [document] if has_error(document) => return Err(failure::in_stream(document)),
             [document] => {
+                if self.raw != Raw::Off {
+                    self.out
+                        .events
+                        .push(Event::Raw(Frame::Document(self.held.clone())));
+                }
                 self.reader.document(document, &mut self.out)?;
                 return self
                     .out
@@ -174,6 +233,17 @@ impl Decoder {
             self.reader
                 .frame("", frame.to_string().as_bytes(), &mut self.out)
         })
+    }
+}
+
+fn rename(event: &mut Event, renames: &Renames) {
+    match event {
+        Event::ToolCall(call) => renames.apply(&mut call.name),
+        Event::ToolCallDelta(piece) => renames.apply(&mut piece.name),
+        Event::Raw(Frame::Event { data, .. } | Frame::Document(data)) => {
+            *data = renames.apply_in_json(std::mem::take(data))
+        }
+        _ => {}
     }
 }
 

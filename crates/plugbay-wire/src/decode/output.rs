@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 
 use plugbay_types::id::random;
-use plugbay_types::{Event, Finish, Native, Object, Signature, Summary, ToolCall, Usage};
+use plugbay_types::{
+    Event, Finish, Native, Object, Signature, Summary, ToolCall, ToolCallDelta, Usage,
+};
 use serde_json::Value;
 
 use crate::protocol::Protocol;
@@ -17,6 +19,8 @@ pub(crate) struct Output {
     /// The last frame has come.
     pub(crate) done: bool,
     call_ids: HashSet<String>,
+    /// The calls of which pieces have gone out, and which so hold their ids already.
+    begun_calls: HashSet<String>,
 }
 
 impl Output {
@@ -44,13 +48,35 @@ impl Output {
             .push(Event::Native(Native::new(protocol.name(), fields)));
     }
 
+    /// Passes on what is new of a call. One with no id of its own goes out only when it is whole.
+    pub(crate) fn call_so_far(&mut self, call: &mut PendingCall) {
+        if call.sent.is_none() {
+            if call.id.is_empty() || call.name.is_empty() || !self.call_ids.insert(call.id.clone())
+            {
+                return;
+            }
+            self.begun_calls.insert(call.id.clone());
+        }
+        let new = call
+            .arguments
+            .get(call.sent.unwrap_or(0)..)
+            .unwrap_or_default();
+        if call.sent.is_none() || !new.is_empty() {
+            self.events.push(Event::ToolCallDelta(ToolCallDelta::new(
+                &call.id, &call.name, new,
+            )));
+        }
+        call.sent = Some(call.arguments.len());
+    }
+
     /// Adds a call, with a new id if the service gave none or repeated one.
     pub(crate) fn call(&mut self, call: impl Into<ToolCall>) {
         let mut call = call.into();
         if call.arguments.is_null() {
             call.arguments = Object::new().into();
         }
-        while call.id.is_empty() || !self.call_ids.insert(call.id.clone()) {
+        let has_begun = self.begun_calls.remove(&call.id);
+        while !has_begun && (call.id.is_empty() || !self.call_ids.insert(call.id.clone())) {
             call.id = format!("call_{:016x}", random());
         }
         self.events.push(Event::ToolCall(call));
@@ -124,6 +150,8 @@ pub(crate) struct PendingCall {
     pub(crate) id: String,
     pub(crate) name: String,
     pub(crate) arguments: String,
+    /// How much of the arguments has gone out, once the call has.
+    sent: Option<usize>,
 }
 
 impl PendingCall {
@@ -132,7 +160,7 @@ impl PendingCall {
         Self {
             id: text(id),
             name: text(name),
-            arguments: String::new(),
+            ..Self::default()
         }
     }
 

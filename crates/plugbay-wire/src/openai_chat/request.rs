@@ -25,6 +25,13 @@ pub(crate) fn body(request: &Prepared, target: &Target) -> Value {
             _ => messages.push(user(message, quirks)),
         }
     }
+    if let Some(field) = &quirks.prefill_field
+        && let Some(last) = messages
+            .last_mut()
+            .filter(|last| last["role"] == "assistant")
+    {
+        last[field] = true.into();
+    }
     if quirks.cache_breakpoints {
         let (system, rest) = messages.split_at_mut(system);
         let inputs = rest
@@ -144,7 +151,9 @@ fn assistant(message: &Message, quirks: &Quirks) -> Value {
             .iter()
             .flat_map(|seal| json::entries(&seal.data));
         for (field, value) in sealed {
-            if field.starts_with("reasoning_") {
+            if let Some(Value::Array(earlier)) = out.get_mut(field) {
+                earlier.extend_from_slice(json::items(value));
+            } else if field.starts_with("reasoning_") {
                 out[field] = value.clone();
             } else if let Some(first) = out
                 .pointer_mut("/tool_calls/0")

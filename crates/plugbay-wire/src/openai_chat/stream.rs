@@ -107,15 +107,7 @@ impl Read for Reader {
     }
 
     fn flush(&mut self, out: &mut Output) {
-        let details = (!self.details.is_empty()).then(|| std::mem::take(&mut self.details));
-        let sealed = crate::body::object! {
-            "reasoning_details": details,
-            "reasoning_opaque": self.opaque.take(),
-            "extra_content": self.extra.take(),
-        };
-        if sealed != Value::Object(Object::new()) {
-            out.signature(Protocol::OpenAiChat, sealed);
-        }
+        self.seal(out);
         for call in self.calls.drain(..) {
             out.call(call);
         }
@@ -186,7 +178,19 @@ impl Reader {
         }
         out.text(text(&delta.refusal));
         for piece in items(&delta.tool_calls) {
-            self.call_piece(piece);
+            self.call_piece(piece, out);
+        }
+    }
+
+    fn seal(&mut self, out: &mut Output) {
+        let details = (!self.details.is_empty()).then(|| std::mem::take(&mut self.details));
+        let sealed = crate::body::object! {
+            "reasoning_details": details,
+            "reasoning_opaque": self.opaque.take(),
+            "extra_content": self.extra.take(),
+        };
+        if sealed != Value::Object(Object::new()) {
+            out.signature(Protocol::OpenAiChat, sealed);
         }
     }
 
@@ -212,7 +216,7 @@ impl Reader {
         }
     }
 
-    fn call_piece(&mut self, piece: &Value) {
+    fn call_piece(&mut self, piece: &Value, out: &mut Output) {
         let id = text(&piece["id"]);
         let name = text(&piece["function"]["name"]);
         let index = piece["index"].as_u64();
@@ -241,6 +245,10 @@ impl Reader {
         if place == 0 && piece["extra_content"].is_object() {
             self.extra = piece["extra_content"].clone();
         }
+        // The reasoning ends where the first call begins.
+        if known.is_none() && place == 0 {
+            self.seal(out);
+        }
         let call = &mut self.calls[place];
         for (field, value) in [(&mut call.id, id), (&mut call.name, name)] {
             if field.is_empty() {
@@ -248,6 +256,7 @@ impl Reader {
             }
         }
         call.extend(&piece["function"]["arguments"]);
+        out.call_so_far(call);
     }
 }
 

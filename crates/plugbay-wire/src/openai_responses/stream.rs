@@ -51,6 +51,7 @@ impl Read for Reader {
             "function_call_arguments.delta" => {
                 if let Some(call) = self.calls.get_mut(&index) {
                     call.extend(&event["delta"]);
+                    out.call_so_far(call);
                 }
             }
             "output_item.done" => self.item(index, item, out),

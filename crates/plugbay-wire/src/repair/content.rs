@@ -7,6 +7,7 @@ use base64::engine::general_purpose::STANDARD;
 use plugbay_types::text;
 use plugbay_types::{Attachment, Message, Part, Role, ToolCall, ToolResult};
 
+use crate::names;
 use crate::protocol::Protocol;
 use crate::target::Target;
 
@@ -84,23 +85,7 @@ pub(super) fn result_as_text(result: &ToolResult) -> Part {
 
 /// A model may invent any name and write any arguments; the service then refuses to be shown them.
 fn valid_call(call: &ToolCall) -> ToolCall {
-    let legal = |c: char| {
-        if c.is_ascii_alphanumeric() || c == '-' {
-            c
-        } else {
-            '_'
-        }
-    };
-    let name: String = call.name.chars().map(legal).take(64).collect();
-    ToolCall::new(
-        &call.id,
-        if name.is_empty() {
-            "unknown".into()
-        } else {
-            name
-        },
-        call.object().into(),
-    )
+    ToolCall::new(&call.id, names::legal(&call.name), call.object().into())
 }
 
 fn attachment(

@@ -7,16 +7,20 @@ mod schema;
 mod turns;
 
 use content::ToolTurns;
+pub(crate) use params::fit_passing;
 use plugbay_types::{Message, Params, Part, Request, Role, Tool, ToolChoice};
 pub(crate) use schema::is_strict;
 use serde_json::Value;
+use turns::Ending;
 
+use crate::names;
 use crate::protocol::Protocol;
+use crate::quirks::ToolIds;
 use crate::target::Target;
 
 /// A request that a builder can translate without further checks.
 ///
-/// It starts with a user message and does not end with an assistant's. No message or text is blank,
+/// It starts with a user message and ends with an assistant's only as a prefill. No message or text is blank,
 /// no two neighbours share a role, and each tool call has a valid, unique id, an object for its
 /// arguments, and its result in the very next message.
 pub(crate) struct Prepared<'a> {
@@ -34,6 +38,20 @@ pub(crate) struct Prepared<'a> {
 }
 
 impl Prepared<'_> {
+    /// A request's settings alone, as they are.
+    pub(crate) fn settings_of(request: &Request, params: Params) -> Self {
+        Self {
+            system: Vec::new(),
+            messages: Vec::new(),
+            tools: Vec::new(),
+            tool_choice: request.tool_choice.clone(),
+            output_schema: request.output_schema.clone(),
+            json: request.output_schema.is_some(),
+            params,
+            reasoning_is_off: false,
+            session: None,
+        }
+    }
     /// The system prompt as one text.
     pub(crate) fn system_text(&self) -> Option<String> {
         (!self.system.is_empty()).then(|| self.system.join("\n\n"))
@@ -124,11 +142,11 @@ pub(crate) fn prepare<'a>(
             .map(String::as_str)
             .filter(|block| !block.trim().is_empty())
             .collect(),
-        messages: turns::arrange(messages.collect(), target.quirks),
-        tool_choice: if tools.is_empty() {
-            ToolChoice::Auto
-        } else {
-            request.tool_choice.clone()
+        messages: turns::arrange(messages.collect(), target.quirks, ending(request, target)),
+        tool_choice: match &request.tool_choice {
+            _ if tools.is_empty() => ToolChoice::Auto,
+            ToolChoice::Named(name) => ToolChoice::Named(names::legal(name)),
+            choice => choice.clone(),
         },
         tools,
         output_schema: None,
@@ -150,6 +168,34 @@ pub(crate) fn prepare<'a>(
     images::fit(&mut prepared.messages, target, &mut dropped);
     params::fit(&mut prepared, protocol, target);
     (prepared, dropped)
+}
+
+/// Whether a history has a call's id or an image that the target is known to refuse.
+pub(crate) fn breaks_known_limits(messages: &[Message], target: &Target) -> bool {
+    let rule = target.quirks.tool_ids;
+    let mut calls = messages.iter().flat_map(Message::tool_calls);
+    let mut left_out = Vec::new();
+    images::fit(&mut messages.to_vec(), target, &mut left_out);
+    !left_out.is_empty()
+        || (rule == ToolIds::Nine && calls.any(|call| !turns::is_legal_id(&call.id, rule)))
+}
+
+/// The history alone, repaired.
+pub(crate) fn history(protocol: Protocol, request: &Request, target: &Target) -> Vec<Message> {
+    let dropped = &mut Vec::new();
+    let clean = |message| content::clean(message, protocol, target, ToolTurns::Native, dropped);
+    let messages = request.messages.iter().map(clean).collect();
+    let mut messages = turns::arrange(messages, target.quirks, ending(request, target));
+    images::fit(&mut messages, target, dropped);
+    messages
+}
+
+fn ending(request: &Request, target: &Target) -> Ending {
+    match (request.prefill, target.quirks.no_prefill) {
+        (false, _) => Ending::NextTurn,
+        (true, false) => Ending::Prefill,
+        (true, true) => Ending::PrefillInWords,
+    }
 }
 
 fn offered_tools(
@@ -178,7 +224,11 @@ fn valid_tool(tool: &Tool) -> Tool {
     } else {
         &tool.description
     };
-    let mut valid = Tool::new(&tool.name, description, schema::for_tool(&tool.parameters));
+    let mut valid = Tool::new(
+        names::legal(&tool.name),
+        description,
+        schema::for_tool(&tool.parameters),
+    );
     valid.strict = tool.strict && is_strict(&valid.parameters);
     valid
 }

@@ -24,6 +24,42 @@ const OUTPUT_OF_UNKNOWN_MODEL: u32 = 4096;
 const BUDGET_OF_UNKNOWN_EFFORT: u32 = 8192;
 const MIN_BUDGET: u32 = 1024;
 
+/// For a request that passes as it was written: only what the model is known to refuse changes.
+pub(crate) fn fit_passing(
+    params: &mut Params,
+    written: &Params,
+    protocol: Protocol,
+    target: &Target,
+) {
+    if params.effort != written.effort || params.reasoning_budget != written.reasoning_budget {
+        fit_reasoning(params, protocol, target);
+    } else if protocol == Protocol::OpenAiChat && target.model.reasoning == Some(false) {
+        turn_reasoning_off(params);
+    }
+    if let Ok(most @ 1..) = u32::try_from(target.model.limit.output) {
+        params.max_tokens = params.max_tokens.map(|wanted| wanted.min(most));
+    }
+
+    if protocol == Protocol::Anthropic {
+        params
+            .max_tokens
+            .get_or_insert(usual_output(target).min(most_output(target).unwrap_or(u32::MAX)));
+        // Thinking takes no sampling, so a hook's would fail a request that was sound.
+        if written.reasoning_budget.is_some() {
+            params.temperature = written.temperature;
+            params.top_p = written.top_p;
+            params.top_k = written.top_k;
+        }
+    }
+
+    let has_usual_temperature = params.temperature == Some(1.0);
+    fit_sampling(params, protocol, target);
+    // A model that takes no other temperature still takes the usual one.
+    if has_usual_temperature && !target.quirks.no_sampling {
+        params.temperature.get_or_insert(1.0);
+    }
+}
+
 pub(super) fn fit(prepared: &mut Prepared, protocol: Protocol, target: &Target) {
     fit_reasoning(&mut prepared.params, protocol, target);
     if prepared.params.effort.as_deref() == Some("none") && !target.quirks.reasoning_off.is_empty()
@@ -57,18 +93,25 @@ fn turn_reasoning_off(params: &mut Params) {
     params.reasoning_budget = None;
 }
 
-fn fit_output(params: &mut Params, protocol: Protocol, target: &Target) {
-    let most = u32::try_from(target.model.limit.output)
+fn most_output(target: &Target) -> Option<u32> {
+    let listed = u32::try_from(target.model.limit.output)
         .ok()
-        .filter(|most| *most > 0)
-        .or(target.quirks.output_limit);
+        .filter(|most| *most > 0);
+    listed.or(target.quirks.output_limit)
+}
+
+fn usual_output(target: &Target) -> u32 {
+    match most_output(target) {
+        Some(_) => USUAL_OUTPUT,
+        None => OUTPUT_OF_UNKNOWN_MODEL,
+    }
+}
+
+fn fit_output(params: &mut Params, protocol: Protocol, target: &Target) {
+    let most = most_output(target);
     let strict = thinking_is_strict(protocol, target);
     if protocol == Protocol::Anthropic || strict {
-        let usual = if most.is_some() {
-            USUAL_OUTPUT
-        } else {
-            OUTPUT_OF_UNKNOWN_MODEL
-        };
+        let usual = usual_output(target);
         params
             .max_tokens
             .get_or_insert(usual.saturating_add(params.reasoning_budget.unwrap_or(0)));
@@ -150,7 +193,7 @@ fn budget_of(effort: &str) -> u32 {
     known.map_or(BUDGET_OF_UNKNOWN_EFFORT, |(_, tokens)| *tokens)
 }
 
-/// Thinking cannot go with a forced tool, nor with a budget be turned on in the middle of a tool loop.
+/// Thinking cannot go with a forced tool or a prefill, nor with a budget be turned on in the middle of a tool loop.
 fn may_think(prepared: &Prepared, target: &Target) -> bool {
     let in_loop = || {
         let answered =
@@ -171,7 +214,12 @@ fn may_think(prepared: &Prepared, target: &Target) -> bool {
             .find(|part| !matches!(part, Part::Reasoning(block) if block.signature.is_none()));
         matches!(sent, Some(Part::Reasoning(_)))
     };
+    let is_prefilled = prepared
+        .messages
+        .last()
+        .is_some_and(|last| last.role == Role::Assistant);
     prepared.params.reasoning_budget != Some(0)
+        && !is_prefilled
         && matches!(prepared.tool_choice, ToolChoice::Auto | ToolChoice::None)
         && (target.quirks.reasoning == ReasoningStyle::Adaptive
             || in_loop().is_none_or(opens_signed))

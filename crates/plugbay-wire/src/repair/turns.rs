@@ -8,7 +8,18 @@ use super::content::result_as_text;
 use crate::quirks::Quirks;
 use crate::quirks::ToolIds;
 
-pub(super) fn arrange(messages: Vec<Message>, quirks: &Quirks) -> Vec<Message> {
+/// What becomes of a history that ends with the assistant's message.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ending {
+    /// The model takes its next turn.
+    NextTurn,
+    /// The service continues that very message.
+    Prefill,
+    /// The model is asked to.
+    PrefillInWords,
+}
+
+pub(super) fn arrange(messages: Vec<Message>, quirks: &Quirks, ending: Ending) -> Vec<Message> {
     let mut turns = Turns {
         quirks,
         done: Vec::new(),
@@ -32,13 +43,7 @@ pub(super) fn arrange(messages: Vec<Message>, quirks: &Quirks) -> Vec<Message> {
         }
     }
     turns.reply(replies);
-    if turns
-        .done
-        .last()
-        .is_none_or(|last| last.role == Role::Assistant)
-    {
-        turns.push(Role::User, vec![Part::text("Continue.")]);
-    }
+    turns.end(ending);
     turns.done
 }
 
@@ -63,6 +68,24 @@ impl Turns<'_> {
             }
             _ => self.done.push(Message::new(role, parts)),
         }
+    }
+
+    fn end(&mut self, ending: Ending) {
+        let last_part = match self.done.last_mut() {
+            Some(last) if last.role != Role::Assistant => return,
+            last => last.and_then(|last| last.parts.last_mut()),
+        };
+        let prompt = match (last_part, ending) {
+            (Some(Part::Text { text }), Ending::Prefill) => {
+                // Claude refuses a prefill that ends in white space.
+                return text.truncate(text.trim_end().len());
+            }
+            (Some(_), Ending::PrefillInWords) => {
+                "Continue your last message exactly where it stops, and repeat none of it."
+            }
+            _ => "Continue.",
+        };
+        self.push(Role::User, vec![Part::text(prompt)]);
     }
 
     /// Answers each call of the last message, in order, and then adds whatever else was said.
@@ -110,7 +133,21 @@ impl Turns<'_> {
 /// The id itself if it is legal and new. Otherwise its position, which is the same in every later
 /// request and so keeps the provider's prompt cache valid.
 fn fresh_id(id: &str, rule: ToolIds, used: &mut HashSet<String>) -> String {
-    let legal = match rule {
+    let mut candidate = if is_legal_id(id, rule) {
+        id.to_owned()
+    } else {
+        String::new()
+    };
+    let mut position = used.len();
+    while candidate.is_empty() || !used.insert(candidate.clone()) {
+        candidate = format!("c{position:08}");
+        position += 1;
+    }
+    candidate
+}
+
+pub(super) fn is_legal_id(id: &str, rule: ToolIds) -> bool {
+    match rule {
         ToolIds::Nine => id.len() == 9 && id.bytes().all(|c| c.is_ascii_alphanumeric()),
         ToolIds::Plain => {
             id.len() <= 40
@@ -119,12 +156,5 @@ fn fresh_id(id: &str, rule: ToolIds, used: &mut HashSet<String>) -> String {
                     .all(|c| c.is_ascii_alphanumeric() || c == b'_' || c == b'-')
         }
         ToolIds::Any | ToolIds::None => true,
-    };
-    let mut candidate = if legal { id.to_owned() } else { String::new() };
-    let mut position = used.len();
-    while candidate.is_empty() || !used.insert(candidate.clone()) {
-        candidate = format!("c{position:08}");
-        position += 1;
     }
-    candidate
 }

@@ -12,6 +12,7 @@ use plugbay_core::{Error, Result};
 use serde::Deserialize;
 
 use super::action::{Action, Call, ToolContext};
+use super::diff::Rewrite;
 use super::document::{self, Document};
 use crate::permission::{Need, Place};
 
@@ -33,13 +34,31 @@ impl Action for Patch {
             .collect())
     }
 
+    fn rewrites(&self, place: &Place) -> Result<Vec<Rewrite>> {
+        let rewrite = |(path, document): (PathBuf, Option<Document>)| {
+            let after = document.map(|document| document.text).unwrap_or_default();
+            Ok(Rewrite {
+                before: document::text_at(&path)?,
+                after,
+                path,
+            })
+        };
+        self.plan(place)?.0.into_iter().map(rewrite).collect()
+    }
+
     async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
+        call.run.output = self.plan(&context.place)?.carry_out(&context.place)?;
+        Ok(())
+    }
+}
+
+impl Patch {
+    fn plan(&self, place: &Place) -> Result<Plan> {
         let mut plan = Plan::default();
         for change in parse(&self.patch_text)? {
-            plan.add(&change, &context.place)?;
+            plan.add(&change, place)?;
         }
-        call.run.output = plan.carry_out(&context.place)?;
-        Ok(())
+        Ok(plan)
     }
 }
 

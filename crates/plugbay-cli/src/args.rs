@@ -134,6 +134,9 @@ pub(crate) enum Auth {
         /// The way to log in, such as key
         #[arg(long)]
         method: Option<String>,
+        /// Keep it under this name, as one of several accounts with the provider
+        #[arg(long, value_name = "NAME")]
+        account: Option<String>,
         /// Run a server's login command, and accept its config, without asking
         #[arg(short, long)]
         yes: bool,
@@ -142,7 +145,12 @@ pub(crate) enum Auth {
     #[command(alias = "ls")]
     List,
     /// Remove a stored credential
-    Logout { provider: Option<String> },
+    Logout {
+        provider: Option<String>,
+        /// Remove the account of this name
+        #[arg(long, value_name = "NAME")]
+        account: Option<String>,
+    },
     /// Copy OpenCode's credentials; its file is left alone
     Import,
 }

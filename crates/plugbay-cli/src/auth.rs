@@ -29,21 +29,32 @@ pub(crate) async fn run(builder: Builder, command: Auth, format: Format) -> Resu
             login_to_server(&builder, &core, &url, Consent::from_flag(yes)).await
         }
         Auth::Login {
-            provider, method, ..
-        } => login(&core, provider, method).await,
+            provider,
+            method,
+            account,
+            ..
+        } => login(&core, provider, account, method).await,
         Auth::List => list(&core, format).await,
-        Auth::Logout { provider } => logout(&core, provider).await,
+        Auth::Logout { provider, account } => logout(&core, provider, account).await,
         Auth::Import => import(&core).await,
     }
 }
 
-async fn logout(core: &Plugbay, provider: Option<String>) -> Result<()> {
+/// The id under which an account is stored.
+fn entry(provider: &str, account: Option<String>) -> String {
+    match account {
+        Some(name) => format!("{provider}#{name}"),
+        None => provider.into(),
+    }
+}
+
+async fn logout(core: &Plugbay, provider: Option<String>, account: Option<String>) -> Result<()> {
     let stored: Vec<_> = core
         .stored_credentials()?
         .into_iter()
         .map(|(id, _)| id)
         .collect();
-    let provider = named_or_chosen(provider, &stored).await?;
+    let provider = entry(&named_or_chosen(provider, &stored).await?, account);
     if !core.logout(&provider).await? {
         let error = Error::new(
             ErrorKind::NotFound,
@@ -78,7 +89,12 @@ async fn named_or_chosen(provider: Option<String>, choices: &[String]) -> Result
     }
 }
 
-async fn login(core: &Plugbay, provider: Option<String>, mut method: Option<String>) -> Result<()> {
+async fn login(
+    core: &Plugbay,
+    provider: Option<String>,
+    account: Option<String>,
+    mut method: Option<String>,
+) -> Result<()> {
     let provider = match provider {
         Some(provider) => provider,
         None => named_or_chosen(None, &suggestions(core).await?).await?,
@@ -103,9 +119,10 @@ async fn login(core: &Plugbay, provider: Option<String>, mut method: Option<Stri
         }
     }
 
-    core.login(&provider, method.as_deref(), &user).await?;
+    core.login(&entry(&provider, account), method.as_deref(), &user)
+        .await?;
     if core.provider_info(&provider).await?.credential.as_deref() == Some("config") {
-        say!("warning: config sets provider.{provider}.options.apiKey, which outranks this login");
+        say!("warning: config gives provider.{provider} a key, which outranks this login");
     }
     Ok(out!("Logged in to {provider}.")?)
 }

@@ -40,9 +40,9 @@ mod trust;
 pub use environment::Environment;
 pub use layers::{Inputs, Layers, ListedPlugin, Setting};
 pub use schema::{
-    AgentConfig, AgentMode, ChainEntry, CommandConfig, CompactionConfig, Config, McpConfig,
-    ModelEntry, ModelHome, OnError, PluginEntry, ProviderConfig, ProviderOptions, Rule, Rules,
-    ServerConfig, Signer, Timeout, schema,
+    AccountConfig, AgentConfig, AgentMode, CallerConfig, ChainEntry, CommandConfig,
+    CompactionConfig, Config, McpConfig, ModelEntry, ModelHome, OidcConfig, OnError, PluginEntry,
+    ProviderConfig, ProviderOptions, Rule, Rules, ServerConfig, Signer, Timeout, schema,
 };
 pub use substitute::UnsetVariable;
 pub use trust::Untrusted;

@@ -172,6 +172,7 @@ fn holds_key(provider: &Value) -> bool {
     let has_secret = |holder: &Value| !holder["apiKey"].is_null() || !holder["headers"].is_null();
     names_key(provider)
         || has_template(provider)
+        || !provider["accounts"].is_null()
         || has_secret(&provider["options"])
         || json::values(&provider["models"]).any(has_secret)
 }

@@ -115,6 +115,8 @@ pub struct ProviderConfig {
     pub signer: Option<Signer>,
     /// How to reach it.
     pub options: ProviderOptions,
+    /// More keys. When one is rate limited, spent or refused, the next is used.
+    pub accounts: Vec<AccountConfig>,
     /// Models to add or change.
     #[schemars(with = "IndexMap<String, ModelEntry>")]
     pub models: Object,
@@ -137,6 +139,17 @@ pub enum Signer {
     /// A token from Google's application default credentials.
     GoogleOauth,
 }
+
+/// One of several accounts with a provider.
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct AccountConfig {
+    /// Its key.
+    pub api_key: String,
+}
+
+plugbay_types::opaque_debug!(AccountConfig);
 
 /// How to reach a provider. Other keys are for its plugins.
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -377,4 +390,38 @@ pub struct ServerConfig {
     pub hostname: Option<String>,
     /// Origins whose web pages may call the server.
     pub cors: Vec<String>,
+    /// Who may call the model endpoints, by name.
+    pub callers: IndexMap<String, CallerConfig>,
+    /// An issuer whose tokens may call them too.
+    pub oidc: Option<OidcConfig>,
+}
+
+/// Someone who may call the model endpoints.
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct CallerConfig {
+    /// Their key.
+    pub key: Option<String>,
+    /// Its SHA-256 in hex, so that config need not hold the key.
+    pub key_sha256: Option<String>,
+    /// Patterns of the `provider/model`s that they may use. Without it, all.
+    pub models: Option<Vec<String>>,
+}
+
+plugbay_types::opaque_debug!(CallerConfig);
+
+/// An OpenID Connect issuer whose tokens name callers.
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct OidcConfig {
+    /// Its URL, as tokens have it in `iss`.
+    pub issuer: String,
+    /// What tokens must have in `aud`.
+    pub audience: String,
+    /// A pattern that each of these claims must match.
+    #[serde(default)]
+    pub claims: IndexMap<String, String>,
+    /// Patterns of the `provider/model`s that its callers may use. Without it, all.
+    pub models: Option<Vec<String>>,
 }

@@ -1,6 +1,6 @@
 //! The merged config, and where it came from. The crate `plugbay-config` has the rest.
 
 pub use plugbay_config::{
-    AgentConfig, AgentMode, ChainEntry, CommandConfig, CompactionConfig, Config, Layers, McpConfig,
-    Rule, Rules, ServerConfig, Untrusted, schema,
+    AgentConfig, AgentMode, CallerConfig, ChainEntry, CommandConfig, CompactionConfig, Config,
+    Layers, McpConfig, OidcConfig, Rule, Rules, ServerConfig, Untrusted, schema,
 };

@@ -19,6 +19,18 @@ pub(crate) struct Credential {
     pub(crate) source: Source,
     /// In the store's format, wherever it came from.
     pub(crate) value: Value,
+    /// Tells it from the provider's other accounts. For a stored one, it is its entry's id.
+    pub(crate) account: String,
+}
+
+/// The id of the store's entry for one of a provider's accounts is `provider#name`.
+pub(crate) const BEFORE_ACCOUNT: char = '#';
+
+/// The provider that an entry of the store is for.
+pub(crate) fn provider_of(entry: &str) -> &str {
+    entry
+        .split_once(BEFORE_ACCOUNT)
+        .map_or(entry, |(provider, _)| provider)
 }
 
 /// In order of precedence.
@@ -52,7 +64,16 @@ impl Credential {
         Some(Self {
             source,
             value: json!({"type": "api", "key": key}),
+            account: String::new(),
         })
+    }
+
+    pub(crate) fn stored(entry: &str, value: Value) -> Self {
+        Self {
+            source: Source::Store,
+            value,
+            account: entry.into(),
+        }
     }
 
     pub(crate) fn kind(&self) -> &str {
@@ -137,13 +158,23 @@ impl Store {
         }
     }
 
-    /// A provider's entry, if requests can use it.
-    pub(crate) fn get(&self, provider: &str) -> Result<Option<Credential>> {
-        let entry = self.all()?.swap_remove(provider).filter(is_usable);
-        Ok(entry.map(|value| Credential {
-            source: Source::Store,
-            value,
-        }))
+    /// An entry, if requests can use it.
+    pub(crate) fn get(&self, id: &str) -> Result<Option<Credential>> {
+        let entry = self.all()?.swap_remove(id).filter(is_usable);
+        Ok(entry.map(|value| Credential::stored(id, value)))
+    }
+
+    /// A provider's usable entries, the one with no name first.
+    pub(crate) fn accounts(&self, provider: &str) -> Result<Vec<Credential>> {
+        let entries = self
+            .all()?
+            .into_iter()
+            .filter(|(id, entry)| provider_of(id) == provider && is_usable(entry));
+        let mut accounts: Vec<_> = entries
+            .map(|(id, entry)| Credential::stored(&id, entry))
+            .collect();
+        accounts.sort_by_key(|credential| credential.account != provider);
+        Ok(accounts)
     }
 
     pub(crate) async fn insert(&self, id: &str, entry: Value) -> Result<()> {

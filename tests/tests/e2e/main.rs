@@ -1,5 +1,6 @@
 //! Every end-to-end test, in one binary.
 
+mod accounts;
 mod agent;
 mod auth;
 mod catalog;

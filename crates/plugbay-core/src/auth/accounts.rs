@@ -53,7 +53,8 @@ impl Accounts {
             );
         }
         self.store.insert(provider, credential).await?;
-        self.providers.login_changed(provider);
+        self.providers
+            .login_changed(credentials::provider_of(provider));
         Ok(())
     }
 
@@ -78,7 +79,7 @@ impl Accounts {
             .store
             .update(|entries| entries.shift_remove(id))
             .await?;
-        self.providers.login_changed(id);
+        self.providers.login_changed(credentials::provider_of(id));
         Ok(removed.is_some())
     }
 
@@ -96,7 +97,7 @@ impl Accounts {
         let theirs = credentials::read(&path)?;
         let outcomes = self.store.update(|ours| copy_missing(theirs, ours)).await?;
         for (id, _) in &outcomes {
-            self.providers.login_changed(id);
+            self.providers.login_changed(credentials::provider_of(id));
         }
         Ok(outcomes)
     }

@@ -16,6 +16,7 @@ use super::accounts::Accounts;
 use super::callback::Callback;
 use super::pending::PendingLogin;
 use super::refused;
+use crate::credentials::provider_of;
 use crate::hooks::Hooks;
 use crate::provider::Providers;
 
@@ -62,10 +63,11 @@ impl Logins {
 
     pub(crate) async fn run(
         &self,
-        provider: &str,
+        entry: &str,
         method: Option<&str>,
         prompter: &dyn Prompter,
     ) -> Result<()> {
+        let provider = provider_of(entry);
         self.providers.get(provider).await?;
         let methods = self.methods(provider);
         let method = match method {
@@ -77,7 +79,7 @@ impl Logins {
             answers.insert(prompt.key.clone(), prompter.ask(prompt).await?);
         }
 
-        let pending = self.begin(provider, &method.id, answers).await?;
+        let pending = self.begin(entry, &method.id, answers).await?;
         if let Some(url) = pending.url() {
             prompter.show(url, pending.user_code()).await;
         }
@@ -91,10 +93,11 @@ impl Logins {
 
     pub(crate) async fn begin(
         &self,
-        provider: &str,
+        entry: &str,
         method: &str,
         answers: IndexMap<String, String>,
     ) -> Result<PendingLogin> {
+        let provider = provider_of(entry);
         let methods = self.methods(provider);
         let method = find_method(&methods, method)?;
         let answers = checked_answers(method, &answers)?;
@@ -129,6 +132,7 @@ impl Logins {
         make_showable(&mut login)?;
         Ok(PendingLogin {
             accounts: self.accounts.clone(),
+            entry: entry.into(),
             plugin: plugin.cloned(),
             kind: method.kind,
             login,

@@ -21,6 +21,8 @@ const SLOW_DOWN: Duration = Duration::from_secs(5);
 /// A login that waits for the user.
 pub struct PendingLogin {
     pub(super) accounts: Accounts,
+    /// Where in the store it goes.
+    pub(super) entry: String,
     pub(super) plugin: Option<Arc<Loaded>>,
     pub(super) kind: LoginKind,
     pub(super) login: Login,
@@ -65,10 +67,7 @@ impl PendingLogin {
             }
         }
         self.accounts
-            .add(
-                &self.login.provider,
-                self.login.credential.unwrap_or_default(),
-            )
+            .add(&self.entry, self.login.credential.unwrap_or_default())
             .await
     }
 

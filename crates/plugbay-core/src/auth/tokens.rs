@@ -10,7 +10,7 @@ use plugbay_types::{Error, Object, Result, json};
 use serde_json::Value;
 
 use super::refused;
-use crate::credentials::{self, Credential, Source, Store};
+use crate::credentials::{self, Credential, Store};
 use crate::hooks::Hooks;
 use crate::provider::{KeepFresh, Provider};
 
@@ -39,7 +39,7 @@ impl Tokens {
         stale: &Credential,
     ) -> Result<Credential> {
         // A task of its own: a caller that gave up between the server's answer and our write would lose the login.
-        let task = tokio::spawn(self.clone().replace(provider.clone(), stale.value.clone()));
+        let task = tokio::spawn(self.clone().replace(provider.clone(), stale.clone()));
         task.await.map_err(refused)?
     }
 
@@ -48,8 +48,9 @@ impl Tokens {
         drop(self.refreshing.lock().await);
     }
 
-    async fn replace(self, provider: Arc<Provider>, stale: Value) -> Result<Credential> {
-        let id = &provider.id;
+    async fn replace(self, provider: Arc<Provider>, stale: Credential) -> Result<Credential> {
+        let id = &stale.account;
+        let stale = stale.value;
         let _in_process = self.refreshing.lock().await;
         let _across_processes = self.store.refresh_lock(id).await?;
         let current = self
@@ -71,10 +72,7 @@ impl Tokens {
             }
         };
         self.store.update(keep).await?;
-        Ok(Credential {
-            source: Source::Store,
-            value: fresh,
-        })
+        Ok(Credential::stored(id, fresh))
     }
 
     async fn ask_plugin(&self, provider: &Provider, stale: &Value) -> Result<Value> {

@@ -19,6 +19,7 @@ use super::order::Order;
 use super::outcomes::Outcomes;
 use super::prepare::{self, Prepared};
 use super::retry::Retries;
+use super::rota::Rota;
 use super::send::Sender;
 use super::stream::{Begun, ChatStream, Owner};
 use crate::auth::Tokens;
@@ -33,6 +34,7 @@ pub(crate) struct Caller {
     pub(crate) hooks: Arc<Hooks>,
     pub(crate) credentials: Arc<Store>,
     pub(crate) tokens: Tokens,
+    pub(crate) rota: Rota,
     pub(crate) sender: Sender,
     pub(crate) outcomes: Outcomes,
 }
@@ -176,19 +178,35 @@ impl Caller {
     ) -> Result<Begun> {
         let mut call = self.prepare(route, order, origin).await?;
         let mut retries = Retries::new(route.provider.config.options.max_retries);
-        let mut has_refreshed = false;
+        let mut refreshed = Vec::new();
+        let mut untried = call.accounts.len().saturating_sub(1);
         loop {
-            let error = match self.attempt(&mut call, origin).await {
+            let mut error = match self.attempt(&mut call, origin).await {
                 Ok(begun) => return Ok(begun),
                 Err(error) => secrets::scrubbed(error),
             };
             if error.status == Some(401)
-                && !has_refreshed
-                && let Some(stale) = &call.credential
+                && let Some(stale) = call.accounts.first_mut()
                 && stale.can_refresh()
+                && !refreshed.contains(&stale.account)
             {
-                call.credential = Some(self.tokens.refresh(&route.provider, stale).await?);
-                has_refreshed = true;
+                refreshed.push(stale.account.clone());
+                match self.tokens.refresh(&route.provider, stale).await {
+                    Ok(fresh) => {
+                        *stale = fresh;
+                        continue;
+                    }
+                    Err(unrefreshed) => error = unrefreshed,
+                }
+            }
+            if self.rota.pass_on(&mut call.accounts, &error) && untried > 0 {
+                untried -= 1;
+                tracing::warn!(
+                    "{}: {}; moving to {}",
+                    route.name(),
+                    first_line(&error),
+                    call.accounts[0].account
+                );
                 continue;
             }
             if let Some(remedy) = call.remedy(&error) {
@@ -209,16 +227,19 @@ impl Caller {
     }
 
     async fn prepare(&self, route: &Arc<Route>, order: Order, origin: Origin) -> Result<Prepared> {
-        Prepared::new(route, order, origin, &self.hooks, &self.credentials).await
+        let mut accounts = route
+            .provider
+            .accounts(&self.credentials, route.key.as_deref())?;
+        self.rota.order(&mut accounts);
+        Prepared::new(route, order, origin, &self.hooks, accounts).await
     }
 
     async fn attempt(&self, call: &mut Prepared, origin: Origin) -> Result<Begun> {
-        if let Some(credential) = call.credential.take() {
-            call.credential = Some(
-                self.tokens
-                    .keep_fresh(&call.route.provider, credential)
-                    .await?,
-            );
+        if let Some(credential) = call.accounts.first_mut() {
+            *credential = self
+                .tokens
+                .keep_fresh(&call.route.provider, credential.clone())
+                .await?;
         }
         let mut sent = self.sender.send(call, origin).await?;
         sent.dropped.extend_from_slice(&call.dropped);

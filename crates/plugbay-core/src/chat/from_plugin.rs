@@ -42,8 +42,7 @@ fn exchange(plugin: &Loaded, call: &Prepared) -> Exchange {
     if plugin.grants.check_provider(&route.provider.id).is_ok() {
         exchange.base_url.clone_from(&route.base_url);
         exchange.key = call
-            .credential
-            .as_ref()
+            .credential()
             .map(|credential| credential.token().into());
         exchange
             .request

@@ -10,6 +10,7 @@ mod outcomes;
 mod prepare;
 mod reader;
 mod retry;
+mod rota;
 mod send;
 mod stream;
 
@@ -17,6 +18,7 @@ pub(crate) use caller::Caller;
 pub use dry_run::DryRun;
 pub use errands::TokenCount;
 pub(crate) use outcomes::{Observer, Outcomes};
+pub(crate) use rota::Rota;
 pub(crate) use send::Sender;
 pub use stream::ChatStream;
 

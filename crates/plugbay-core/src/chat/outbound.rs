@@ -30,7 +30,7 @@ impl Outbound {
         purpose: Purpose,
     ) -> Result<Self> {
         let route = &call.route;
-        let login = match &call.credential {
+        let login = match call.credential() {
             Some(credential) => {
                 route
                     .provider
@@ -56,7 +56,7 @@ impl Outbound {
         for (name, value) in outgoing.headers.iter() {
             http::set_header(headers, name, value)?;
         }
-        if let Some(credential) = &call.credential
+        if let Some(credential) = call.credential()
             && !login.headers.contains_key("authorization")
         {
             let usual = route

@@ -9,7 +9,7 @@ use plugbay_wire::{Outgoing, Passage, Protocol};
 
 use super::Origin;
 use super::order::{Errand, Order};
-use crate::credentials::{Credential, Store};
+use crate::credentials::Credential;
 use crate::explain::explain;
 use crate::hooks::Hooks;
 use crate::provider::{Provider, Route, add_header};
@@ -26,7 +26,8 @@ const CHAT_HOOKS: [Hook; 5] = [
 pub(super) struct Prepared {
     pub(super) route: Arc<Route>,
     pub(super) request: Request,
-    pub(super) credential: Option<Credential>,
+    /// The first is the one in use.
+    pub(super) accounts: Vec<Credential>,
     way: Way,
     /// What a gateway's client sent that this provider is not told.
     pub(super) dropped: Vec<String>,
@@ -43,7 +44,7 @@ enum Way {
 }
 
 impl Prepared {
-    /// Runs the hooks and finds the credential. A call that needs one and has none is refused.
+    /// Runs the hooks. A call that needs a credential and has none is refused.
     pub(super) async fn new(
         route: &Arc<Route>,
         Order {
@@ -52,9 +53,9 @@ impl Prepared {
         }: Order,
         origin: Origin,
         hooks: &Hooks,
-        store: &Store,
+        accounts: Vec<Credential>,
     ) -> Result<Self> {
-        let credential = route.provider.credential(store, route.key.as_deref())?;
+        let credential = accounts.first();
         let mut dropped = Vec::new();
         let mut way = match errand {
             Errand::Chat => Way::Built,
@@ -71,7 +72,7 @@ impl Prepared {
             Errand::Relay(incoming) => Way::PassedWhole(Passage::new(incoming)),
         };
         if let Way::Passed(passage) | Way::PassedWhole(passage) | Way::Counted(passage) = &mut way
-            && is_read(route, hooks, credential.as_ref())
+            && is_read(route, hooks, credential)
         {
             passage.show(&mut request)?;
         }
@@ -81,9 +82,7 @@ impl Prepared {
             "using {} over {}; credential: {}",
             route.name(),
             route.protocol,
-            credential
-                .as_ref()
-                .map_or("none".into(), |found| found.source.to_string())
+            credential.map_or("none".into(), |found| found.source.to_string())
         );
         if credential.is_none() && needs_credential(route, &request) {
             return Err(no_key(&route.provider));
@@ -91,10 +90,14 @@ impl Prepared {
         Ok(Self {
             route: route.clone(),
             request,
-            credential,
+            accounts,
             way,
             dropped,
         })
+    }
+
+    pub(super) fn credential(&self) -> Option<&Credential> {
+        self.accounts.first()
     }
 
     pub(super) fn build(&self, protocol: Protocol) -> Result<Outgoing> {
@@ -143,7 +146,7 @@ impl Prepared {
 
     /// A key always outranks the cloud's own credentials.
     pub(super) fn signer(&self) -> Option<Signer> {
-        match self.credential {
+        match self.credential() {
             Some(_) => None,
             None => self.route.provider.signer,
         }
@@ -168,7 +171,7 @@ impl Prepared {
     /// Names the model, and adds the next step.
     pub(super) fn explain_failure(&self, error: Error) -> Error {
         let id = &self.route.provider.id;
-        let hint = match (error.kind, &self.credential, error.retry_after) {
+        let hint = match (error.kind, self.credential(), error.retry_after) {
             (ErrorKind::Plugin, ..) => return error,
             (ErrorKind::Auth, Some(credential), _) => format!(
                 "the credential came from: {}; to store another, run `plugbay auth login {id}`",

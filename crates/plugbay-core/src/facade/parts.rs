@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::auth::{Accounts, Logins, Tokens};
 use crate::catalog::Catalog;
-use crate::chat::{Caller, Observer, Outcomes, Sender};
+use crate::chat::{Caller, Observer, Outcomes, Rota, Sender};
 use crate::credentials::{self, Store};
 use crate::hooks::Hooks;
 use crate::http::Http;
@@ -94,6 +94,7 @@ impl Parts {
             tokens,
             sender: Sender::new(http.clone(), signers, hooks.clone()),
             outcomes: Outcomes::new(hooks.clone(), recipe.observers.clone()),
+            rota: Rota::new(&environment),
             credentials,
         });
         let model_calls: Arc<dyn ModelCalls> = caller.clone();
@@ -146,8 +147,11 @@ fn load_config(
     // A damaged store is reported by whatever needs a credential. Until then, any provider may have one.
     let stored = credentials.all().ok();
     let has_key = |id: &str| {
-        stored.as_ref().is_none_or(|stored| stored.contains_key(id))
-            || provider::has_ambient_key(catalog, environment, id)
+        stored.as_ref().is_none_or(|stored| {
+            stored
+                .keys()
+                .any(|entry| credentials::provider_of(entry) == id)
+        }) || provider::has_ambient_key(catalog, environment, id)
     };
 
     let mut inputs = Inputs::default();

@@ -213,6 +213,7 @@ impl Plugbay {
     }
 
     /// Logs in and stores the credential. Without a `method` the user is asked for one.
+    /// Here and in the methods below, `provider#name` stands for one of several accounts.
     pub async fn login(
         &self,
         provider: &str,

@@ -121,7 +121,10 @@ impl Provider {
             config,
         };
         provider.models.offers_experimental = environment.flag("ENABLE_EXPERIMENTAL_MODELS");
-        if provider.config.options.api_key.is_none() && stored.is_some_and(Credential::is_oauth) {
+        if provider.config.options.api_key.is_none()
+            && provider.config.accounts.is_empty()
+            && stored.is_some_and(Credential::is_oauth)
+        {
             provider
                 .models
                 .subscription
@@ -228,14 +231,44 @@ impl Provider {
         store: &Store,
         from_loader: Option<&str>,
     ) -> Result<Option<Credential>> {
-        let mut from_plugin = from_loader;
-        if let Some(key) = &self.config.options.api_key
-            && let Some(credential) = Credential::key(Source::Config, key)
-        {
-            if !self.key_is_from_plugin {
-                return Ok(Some(credential));
-            }
-            from_plugin = Some(key);
+        Ok(self.accounts(store, from_loader)?.into_iter().next())
+    }
+
+    /// The credentials of the strongest source that has any.
+    pub(crate) fn accounts(
+        &self,
+        store: &Store,
+        from_loader: Option<&str>,
+    ) -> Result<Vec<Credential>> {
+        let from_options = self
+            .config
+            .options
+            .api_key
+            .as_deref()
+            .filter(|key| !key.trim().is_empty());
+        let (from_user, from_plugin) = if self.key_is_from_plugin {
+            (None, from_options.or(from_loader))
+        } else {
+            (from_options, from_loader)
+        };
+        let listed = self
+            .config
+            .accounts
+            .iter()
+            .map(|account| account.api_key.as_str());
+        let mut accounts: Vec<_> = from_user
+            .into_iter()
+            .chain(listed)
+            .filter_map(|key| Credential::key(Source::Config, key))
+            .collect();
+        for (at, credential) in accounts.iter_mut().enumerate() {
+            credential.account = format!("{}, key {}", self.id, at + 1);
+        }
+        if accounts.is_empty() {
+            accounts = store.accounts(&self.id)?;
+        }
+        if !accounts.is_empty() {
+            return Ok(accounts);
         }
         let in_environment = |name: &String| {
             let key = self.environment.variable(name)?;
@@ -250,10 +283,10 @@ impl Provider {
                 Credential::key(Source::Environment(name.clone()), key)
             }
         };
-        Ok(store
-            .get(&self.id)?
-            .or_else(|| Credential::key(Source::Plugin, from_plugin?))
-            .or_else(|| self.key_variables.iter().find_map(in_environment)))
+        let from_plugin = from_plugin.and_then(|key| Credential::key(Source::Plugin, key));
+        Ok(Vec::from_iter(from_plugin.or_else(|| {
+            self.key_variables.iter().find_map(in_environment)
+        })))
     }
 
     /// How it is set up, if it is.

@@ -16,7 +16,7 @@ use super::info::ProviderInfo;
 use super::spelling;
 use super::table::TABLE;
 use crate::catalog::Catalog;
-use crate::credentials::Store;
+use crate::credentials::{Store, provider_of};
 use crate::hooks::Hooks;
 
 pub(crate) struct Providers {
@@ -98,13 +98,13 @@ impl Providers {
         self.require_usable_id(id, &known.catalog)?;
 
         // A damaged store is reported by whatever needs the credential itself.
-        let stored = self.credentials.get(id).ok().flatten();
+        let stored = self.credentials.accounts(id).unwrap_or_default();
         let mut provider = Provider::new(
             id,
             &known.catalog,
             &self.layers,
             &self.environment,
-            stored.as_ref(),
+            stored.first(),
         );
         if let Some(listed) = lock(&self.listed).get(id) {
             provider.models.from_server = Some(listed.clone());
@@ -269,7 +269,7 @@ impl Providers {
         let is_set = |name: &String| self.environment.variable(name).is_some();
         let row = TABLE.providers.get(id);
         self.layers.config().provider.contains_key(id)
-            || stored.contains_key(id)
+            || stored.keys().any(|entry| provider_of(entry) == id)
             || self.hooks.loads_unasked(id)
             || row.is_some_and(|row| row.keyless || row.detect.iter().any(is_set))
             || key_variables(row, catalog.providers.get(id))

@@ -67,6 +67,9 @@ pub(crate) enum Command {
     },
     /// Serve the HTTP API and the gateway
     Serve(Serve),
+    /// Let others call the gateway
+    #[command(subcommand)]
+    Caller(Caller),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Refresh the catalog, for a command that ends too soon to do so itself
@@ -153,6 +156,17 @@ pub(crate) enum Auth {
     },
     /// Copy OpenCode's credentials; its file is left alone
     Import,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Caller {
+    /// Make a key, and print the config that lets it in
+    New {
+        name: String,
+        /// A pattern of the models that it may use, such as 'openai/*'; may be repeated
+        #[arg(short, long, value_name = "PATTERN")]
+        model: Vec<String>,
+    },
 }
 
 #[derive(Subcommand)]

@@ -12,6 +12,7 @@ macro_rules! say {
 
 mod args;
 mod auth;
+mod caller;
 mod config;
 mod doctor;
 mod failure;
@@ -107,6 +108,7 @@ async fn dispatch(
             doctor::run(brief, detail, format).await
         }
         Command::Serve(serve) => serve::run(builder, serve).await,
+        Command::Caller(caller) => caller::run(caller, format),
         Command::RefreshCatalog => {
             builder
                 .config_only()

@@ -48,8 +48,8 @@ pub use hooks::{Hooks, PluginInfo};
 pub use plugbay_config::Environment;
 pub use plugbay_types::{
     Answer, Attachment, Choice, Cost, EmbeddingRequest, Embeddings, Error, ErrorKind, Event,
-    Finish, Limit, Message, Modalities, Model, Native, Object, Params, Part, Prices, Reasoning,
-    Request, Result, Role, Signature, Summary, Tool, ToolCall, ToolCallDelta, ToolChoice,
-    ToolResult, Usage, plugin,
+    Finish, Identity, Limit, Message, Modalities, Model, Native, Object, Params, Part, Prices,
+    Reasoning, Request, Result, Role, Signature, Summary, Tool, ToolCall, ToolCallDelta,
+    ToolChoice, ToolResult, Usage, plugin,
 };
 pub use provider::{ModelInfo, PassedOver, ProviderInfo, Resolution, ResolutionSource};

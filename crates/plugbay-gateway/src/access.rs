@@ -2,18 +2,22 @@
 
 use std::net::IpAddr;
 
-use axum::extract::Request;
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use plugbay_core::{Environment, Error, ErrorKind, Result};
+use plugbay_core::{Environment, Error, ErrorKind, Identity, Result};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+use crate::callers::Callers;
 use crate::reply::{MAX_BODY, Refusal};
+
+const FOR_CALLERS: [&str; 3] = ["/v1/", "/v1beta/", "/global/health"];
 
 pub(crate) struct Access {
     secret: Option<Secret>,
+    callers: Option<Callers>,
     loopback: bool,
     origins: Vec<String>,
 }
@@ -47,18 +51,20 @@ impl Secret {
 impl Access {
     pub(crate) fn new<'a>(
         environment: &Environment,
+        callers: Option<Callers>,
         address: IpAddr,
         origins: impl Iterator<Item = &'a String>,
     ) -> Result<Self> {
         let secret = Secret::of(environment);
-        if secret.is_none() && !address.is_loopback() {
+        if secret.is_none() && callers.is_none() && !address.is_loopback() {
             return Err(Error::config(format!(
                 "will not listen on {address} without a password, since anyone who reaches it could use your keys"
             ))
-            .hint("set PLUGBAY_SERVER_PASSWORD"));
+            .hint("set PLUGBAY_SERVER_PASSWORD, or list server.callers"));
         }
         Ok(Self {
             secret,
+            callers,
             loopback: address.is_loopback(),
             origins: origins
                 .map(|origin| origin.trim_end_matches('/').into())
@@ -66,8 +72,9 @@ impl Access {
         })
     }
 
-    pub(crate) fn check(&self, request: &Request) -> Result<(), Refusal> {
-        let headers = request.headers();
+    /// Gives the caller, unless it is the server's owner.
+    pub(crate) async fn check(&self, request: &Parts) -> Result<Option<Identity>, Refusal> {
+        let headers = &request.headers;
         let refuse = |status, why: &str| {
             Err(Refusal::with_status(
                 status,
@@ -92,19 +99,38 @@ impl Access {
                 "web pages of that origin may not call this server; allow one with --cors",
             );
         }
-        if !is_preflight(request) && !self.is_authorized(headers) {
-            return refuse(
-                StatusCode::UNAUTHORIZED,
-                "the server's password is missing or wrong",
-            );
-        }
+        let caller = if is_preflight(request) || self.is_owner(headers) {
+            None
+        } else {
+            Some(self.caller(request).await?)
+        };
         if header_text(headers, "content-length")
             .parse::<usize>()
             .is_ok_and(|length| length > MAX_BODY)
         {
             return Err(Refusal::too_large());
         }
-        Ok(())
+        Ok(caller)
+    }
+
+    async fn caller(&self, request: &Parts) -> Result<Identity, Refusal> {
+        let Some(callers) = &self.callers else {
+            return Err(
+                Error::new(ErrorKind::Auth, "the server's password is missing or wrong").into(),
+            );
+        };
+        let caller = callers.recognise(&keys_in(&request.headers)).await?;
+        let caller =
+            caller.ok_or_else(|| Error::new(ErrorKind::Auth, "the key is missing or wrong"))?;
+        let path = request.uri.path();
+        if !FOR_CALLERS.iter().any(|start| path.starts_with(start)) {
+            let error = Error::new(ErrorKind::Auth, "a caller may use only the model endpoints");
+            return Err(Refusal::with_status(
+                StatusCode::FORBIDDEN,
+                error.hint("the rest needs the server's password"),
+            ));
+        }
+        Ok(caller)
     }
 
     fn knows_host(&self, host: &str) -> bool {
@@ -131,23 +157,36 @@ impl Access {
             .cloned()
     }
 
-    fn is_authorized(&self, headers: &HeaderMap) -> bool {
+    /// With no password that is everyone, unless there are callers to tell apart.
+    fn is_owner(&self, headers: &HeaderMap) -> bool {
         let Some(Secret { password, pair }) = &self.secret else {
-            return true;
+            return self.callers.is_none();
         };
         let is =
             |secret: &[u8; 32], given: &[u8]| bool::from(Sha256::digest(given)[..].ct_eq(secret));
-        let (scheme, value) = header_text(headers, "authorization")
-            .split_once(' ')
-            .unwrap_or_default();
-        let by_header = match scheme.to_ascii_lowercase().as_str() {
-            "bearer" => is(password, value.trim().as_bytes()),
-            "basic" => is(pair, &STANDARD.decode(value.trim()).unwrap_or_default()),
-            _ => false,
-        };
-        let by_key = |name| is(password, header_text(headers, name).as_bytes());
-        by_header | by_key("x-api-key") | by_key("x-goog-api-key")
+        let by_pair = authorization(headers, "basic")
+            .is_some_and(|given| is(pair, &STANDARD.decode(given).unwrap_or_default()));
+        by_pair
+            || keys_in(headers)
+                .iter()
+                .any(|key| is(password, key.as_bytes()))
     }
+}
+
+fn authorization<'a>(headers: &'a HeaderMap, wanted: &str) -> Option<&'a str> {
+    let (scheme, value) = header_text(headers, "authorization").split_once(' ')?;
+    scheme.eq_ignore_ascii_case(wanted).then_some(value.trim())
+}
+
+/// What is in each of the headers in which some client puts its key.
+fn keys_in(headers: &HeaderMap) -> Vec<&str> {
+    let bearer = authorization(headers, "bearer").unwrap_or_default();
+    let keys = [
+        bearer,
+        header_text(headers, "x-api-key"),
+        header_text(headers, "x-goog-api-key"),
+    ];
+    keys.into_iter().filter(|key| !key.is_empty()).collect()
 }
 
 pub(crate) fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> &'a str {
@@ -157,6 +196,6 @@ pub(crate) fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> &'a str {
         .unwrap_or_default()
 }
 
-pub(crate) fn is_preflight(request: &Request) -> bool {
-    request.method() == Method::OPTIONS && request.headers().contains_key(header::ORIGIN)
+pub(crate) fn is_preflight(request: &Parts) -> bool {
+    request.method == Method::OPTIONS && request.headers.contains_key(header::ORIGIN)
 }

@@ -9,6 +9,7 @@ use plugbay_core::{Builder, Error, Live, Result};
 use tokio::net::{TcpListener, TcpSocket};
 
 use crate::access::Access;
+use crate::callers::Callers;
 use crate::connections::Connections;
 use crate::endpoints;
 use crate::guard::{self, Guard};
@@ -44,7 +45,7 @@ pub struct Gateway {
 plugbay_types::opaque_debug!(Gateway);
 
 impl Gateway {
-    /// Loads config and plugins, and listens. Beyond loopback it needs `PLUGBAY_SERVER_PASSWORD`.
+    /// Loads config and plugins, and listens. Beyond loopback it needs `PLUGBAY_SERVER_PASSWORD` or callers.
     pub async fn bind(builder: Builder, options: Options) -> Result<Self> {
         let metrics = Arc::new(Metrics::default());
         let meter = metrics.clone();
@@ -67,6 +68,7 @@ impl Gateway {
         let wanted = look_up(hostname, port).await.map_err(failed)?;
         let access = Access::new(
             core.environment(),
+            Callers::of(&live, config),
             wanted.ip(),
             options.cors.iter().chain(&config.cors),
         )?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use plugbay_wire::Protocol;
@@ -32,10 +32,14 @@ pub(crate) async fn guard(
     ));
     request.extensions_mut().insert(record.clone());
 
-    let mut response = match guard.access.check(&request) {
-        Err(refusal) => refuse(request.method(), record.route(), refusal),
-        Ok(()) if is_preflight(&request) => preflight(&request),
-        Ok(()) => next.run(request).await,
+    let (head, body) = request.into_parts();
+    let mut response = match guard.access.check(&head).await {
+        Err(refusal) => refuse(&head.method, record.route(), refusal),
+        Ok(_) if is_preflight(&head) => preflight(&head.headers),
+        Ok(caller) => {
+            record.set_caller(caller);
+            next.run(Request::from_parts(head, body)).await
+        }
     };
     if let Some(origin) = origin {
         let headers = response.headers_mut();
@@ -66,8 +70,8 @@ fn refuse(method: &Method, route: &str, refusal: Refusal) -> Response {
     response
 }
 
-fn preflight(request: &Request) -> Response {
-    let asked = header_text(request.headers(), "access-control-request-headers");
+fn preflight(headers: &HeaderMap) -> Response {
+    let asked = header_text(headers, "access-control-request-headers");
     let allowed = [
         (
             header::ACCESS_CONTROL_ALLOW_METHODS,

@@ -19,6 +19,7 @@
 //! [`Routes`] of its own, which pass the same access check and appear in the same OpenAPI document.
 
 mod access;
+mod callers;
 mod connections;
 
 mod endpoints;
@@ -26,6 +27,7 @@ mod gateway;
 mod guard;
 mod metrics;
 mod models;
+mod oidc;
 mod record;
 mod relay;
 mod reply;

@@ -8,8 +8,8 @@ use std::time::Duration;
 use plugbay_core::{Plugbay, Summary, Usage};
 use plugbay_types::sync::lock;
 
-/// Clients choose model names, and each name is a series that a scraper must keep.
-const MAX_MODELS: usize = 500;
+/// Clients and issuers choose names, and each name is a series that a scraper must keep.
+const MAX_NAMES: usize = 500;
 /// In seconds, from a refusal to a long answer.
 const BOUNDS: [f64; 13] = [
     0.005,
@@ -30,8 +30,54 @@ const BOUNDS: [f64; 13] = [
 #[derive(Default)]
 pub(crate) struct Metrics {
     requests: Mutex<BTreeMap<(String, u16), u64>>,
-    models: Mutex<BTreeMap<String, (Usage, f64)>>,
+    models: Spending,
+    callers: Spending,
     durations: Mutex<BTreeMap<String, Histogram>>,
+}
+
+/// Tokens and dollars, by name.
+#[derive(Default)]
+struct Spending(Mutex<BTreeMap<String, (Usage, f64)>>);
+
+impl Spending {
+    fn add(&self, name: &str, summary: &Summary) {
+        let mut all = lock(&self.0);
+        let name = if all.len() < MAX_NAMES || all.contains_key(name) {
+            name
+        } else {
+            "other"
+        };
+        let (usage, cost) = all.entry(name.into()).or_default();
+        *usage += summary.usage.unwrap_or_default();
+        *cost += summary.cost.unwrap_or(0.0);
+    }
+
+    fn render(&self, prefix: &str, label: &str, page: &mut Page) {
+        let all = lock(&self.0);
+        page.family(
+            &format!("{prefix}tokens"),
+            "Tokens that providers reported.",
+        );
+        for (name, (usage, _)) in all.iter() {
+            let kinds = [
+                ("input", usage.input),
+                ("output", usage.output),
+                ("reasoning", usage.reasoning),
+                ("cache_read", usage.cache_read),
+                ("cache_write", usage.cache_write),
+            ];
+            for (kind, count) in kinds {
+                page.series(&[(label, name), ("kind", kind)], count);
+            }
+        }
+        page.family(
+            &format!("{prefix}cost_dollars"),
+            "Cost, where prices are known.",
+        );
+        for (name, (_, cost)) in all.iter() {
+            page.series(&[(label, name)], cost);
+        }
+    }
 }
 
 #[derive(Default)]
@@ -59,22 +105,18 @@ impl Metrics {
     }
 
     pub(crate) fn answered(&self, summary: &Summary) {
-        let mut models = lock(&self.models);
-        let name = if models.len() < MAX_MODELS || models.contains_key(&summary.model) {
-            &summary.model
-        } else {
-            "other"
-        };
-        let (usage, cost) = models.entry(name.into()).or_default();
-        *usage += summary.usage.unwrap_or_default();
-        *cost += summary.cost.unwrap_or(0.0);
+        self.models.add(&summary.model, summary);
+        if let Some(caller) = &summary.caller {
+            self.callers.add(caller, summary);
+        }
     }
 
     pub(crate) fn render(&self, core: &Plugbay) -> String {
         let mut page = Page::default();
         self.render_requests(&mut page);
         self.render_durations(&mut page);
-        self.render_models(&mut page);
+        self.models.render("", "model", &mut page);
+        self.callers.render("caller_", "caller", &mut page);
         render_hooks(core, &mut page);
         page.text
     }
@@ -109,27 +151,6 @@ impl Metrics {
                 &[route],
                 histogram.within[BOUNDS.len() - 1],
             );
-        }
-    }
-
-    fn render_models(&self, page: &mut Page) {
-        let models = lock(&self.models);
-        page.family("tokens", "Tokens that providers reported.");
-        for (model, (usage, _)) in models.iter() {
-            let kinds = [
-                ("input", usage.input),
-                ("output", usage.output),
-                ("reasoning", usage.reasoning),
-                ("cache_read", usage.cache_read),
-                ("cache_write", usage.cache_write),
-            ];
-            for (kind, count) in kinds {
-                page.series(&[("model", model), ("kind", kind)], count);
-            }
-        }
-        page.family("cost_dollars", "Cost, where prices are known.");
-        for (model, (_, cost)) in models.iter() {
-            page.series(&[("model", model)], cost);
         }
     }
 }

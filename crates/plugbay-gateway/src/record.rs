@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use axum::extract::MatchedPath;
 use axum::http::Method;
-use plugbay_core::Usage;
+use plugbay_core::{Identity, Usage};
 
 use crate::metrics::Metrics;
 
@@ -16,6 +16,7 @@ pub(crate) struct Record {
     method: Method,
     route: Option<MatchedPath>,
     status: OnceLock<u16>,
+    caller: OnceLock<Option<Identity>>,
     model: OnceLock<String>,
     usage: OnceLock<Usage>,
 }
@@ -28,6 +29,7 @@ impl Record {
             method,
             route,
             status: OnceLock::new(),
+            caller: OnceLock::new(),
             model: OnceLock::new(),
             usage: OnceLock::new(),
         }
@@ -40,6 +42,14 @@ impl Record {
     pub(crate) fn set_status(&self, status: u16) {
         self.status.get_or_init(|| status);
         self.metrics.requested(self.route(), status);
+    }
+
+    pub(crate) fn set_caller(&self, caller: Option<Identity>) {
+        self.caller.get_or_init(|| caller);
+    }
+
+    pub(crate) fn caller(&self) -> Option<&Identity> {
+        self.caller.get()?.as_ref()
     }
 
     pub(crate) fn set_model(&self, model: &str) {
@@ -62,6 +72,7 @@ impl Drop for Record {
             route = self.route(),
             status = self.status.get(),
             micros = elapsed.as_micros() as u64,
+            caller = self.caller().map(|caller| &caller.name),
             model = self.model.get(),
             input_tokens = self.usage.get().map(Usage::prompt),
             output_tokens = self.usage.get().map(Usage::completion),

@@ -92,7 +92,10 @@ pub(crate) async fn gemini(
 
 pub(crate) async fn count_tokens(call: Call) -> Response {
     let count = async {
-        let incoming = Arc::new(Incoming::new(Protocol::Anthropic, call.body?)?);
+        let incoming = Arc::new(
+            Incoming::new(Protocol::Anthropic, call.body?)?
+                .sent_by(call.record.caller().cloned())?,
+        );
         let count = call
             .live
             .current()
@@ -110,7 +113,8 @@ pub(crate) async fn count_tokens(call: Call) -> Response {
 pub(crate) async fn embeddings(call: Call) -> Response {
     let embed = async {
         let body = reply::parse(&call.body?)?;
-        let request = plugbay_wire::read_embedding_request(&body)?;
+        let mut request = plugbay_wire::read_embedding_request(&body)?;
+        request.caller = call.record.caller().cloned();
         let embeddings = call.live.current().await.embed(request).await?;
         call.record.set_model(&embeddings.summary.model);
         call.record.set_usage(embeddings.summary.usage);
@@ -126,7 +130,7 @@ impl Call {
         self,
         read: impl FnOnce(Bytes) -> Result<Incoming>,
     ) -> Result<Response, Refusal> {
-        let incoming = Arc::new(read(self.body?)?);
+        let incoming = Arc::new(read(self.body?)?.sent_by(self.record.caller().cloned())?);
         let answer = self
             .live
             .current()

@@ -28,7 +28,6 @@ plugbay_types::opaque_debug!(Routes);
 /// Describes the response of a route that streams events of type `T`.
 #[derive(Debug, JsonSchema)]
 #[serde(transparent)]
-
 pub struct Events<T>(T);
 
 impl Routes {

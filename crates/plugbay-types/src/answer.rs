@@ -132,6 +132,9 @@ pub struct Summary {
     pub usage: Option<Usage>,
     /// In dollars. `None` when usage or prices are unknown.
     pub cost: Option<f64>,
+    /// The name of whoever asked a gateway for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub caller: Option<String>,
 }
 
 impl Summary {

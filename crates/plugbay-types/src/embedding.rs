@@ -1,6 +1,7 @@
 //! Texts as vectors.
 
 use crate::answer::Summary;
+use crate::caller::Identity;
 use crate::json::Object;
 
 /// A request for a vector for each of some texts.
@@ -15,6 +16,8 @@ pub struct EmbeddingRequest {
     pub dimensions: Option<u32>,
     /// Merged into the request body last.
     pub options: Object,
+    /// Who asked a gateway for it.
+    pub caller: Option<Identity>,
 }
 
 impl EmbeddingRequest {

@@ -17,6 +17,7 @@
 //! ```
 
 mod answer;
+mod caller;
 pub mod clock;
 mod debug;
 mod embedding;
@@ -34,6 +35,7 @@ pub mod text;
 pub mod wildcard;
 
 pub use answer::{Answer, Event, Finish, Summary, ToolCallDelta, Usage};
+pub use caller::Identity;
 pub use embedding::{EmbeddingRequest, Embeddings};
 pub use error::{Error, ErrorKind, Result, Upstream};
 pub use failure::Failure;

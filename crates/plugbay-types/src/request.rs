@@ -2,6 +2,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::caller::Identity;
 use crate::json::Object;
 use crate::message::{Message, Role};
 
@@ -34,6 +35,9 @@ pub struct Request {
     pub agent: Option<String>,
     /// The session that it belongs to, for hooks to read.
     pub session: Option<String>,
+    /// Who asked a gateway for it. Only a host can set this.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    pub caller: Option<Identity>,
     /// The `chat.message` hooks have already seen the newest user message.
     #[serde(skip)]
     pub message_hooks_done: bool,

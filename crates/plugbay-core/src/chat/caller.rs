@@ -67,6 +67,7 @@ impl Caller {
     ) -> Result<TokenCount> {
         let order = Order::count(incoming.clone(), headers);
         let route = self.router.resolve(order.request.model.as_deref()).await?;
+        order.check_model(&route)?;
         let mut counted = None;
         if route.protocol == incoming.protocol().name() && route.quirks.path.is_none() {
             counted = match self.start(order).await {
@@ -80,9 +81,10 @@ impl Caller {
     }
 
     async fn start(self: &Arc<Self>, order: Order) -> Result<ChatStream> {
+        let caller = order.caller_name();
         match self.with_fallback(order, Origin::Host).await {
-            Ok(begun) => Ok(ChatStream::new(begun, self.clone())),
-            Err(error) => Err(self.outcomes.failed(error)),
+            Ok(begun) => Ok(ChatStream::new(begun, self.clone(), caller)),
+            Err(error) => Err(self.outcomes.failed(error, caller.as_deref())),
         }
     }
 
@@ -227,6 +229,7 @@ impl Caller {
     }
 
     async fn prepare(&self, route: &Arc<Route>, order: Order, origin: Origin) -> Result<Prepared> {
+        order.check_model(route)?;
         let mut accounts = route
             .provider
             .accounts(&self.credentials, route.key.as_deref())?;
@@ -259,7 +262,7 @@ impl ModelCalls for Caller {
         let begun = self
             .with_fallback(Order::chat(request), Origin::Plugin)
             .await?;
-        ChatStream::new(begun, self).answer().await
+        ChatStream::new(begun, self, None).answer().await
     }
 }
 

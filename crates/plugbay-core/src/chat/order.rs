@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use ::http::HeaderMap;
-use plugbay_types::{EmbeddingRequest, Message, Request};
+use plugbay_types::{EmbeddingRequest, Message, Request, Result};
 use plugbay_wire::Incoming;
+
+use crate::provider::Route;
 
 /// The only headers of a client's that go on, to a provider of the same protocol. They turn features on.
 const PASSED_HEADERS: [&str; 2] = ["anthropic-beta", "openai-beta"];
@@ -50,6 +52,7 @@ impl Order {
 
     pub(super) fn embed(mut embedding: EmbeddingRequest) -> Self {
         let mut request = Request::default().model(&embedding.model);
+        request.caller = embedding.caller.take();
         for (at, text) in embedding.inputs.drain(..).enumerate() {
             let mut message = Message::user(text);
             message.origin = Some(at);
@@ -59,6 +62,21 @@ impl Order {
             request,
             errand: Errand::Embed(embedding),
         }
+    }
+
+    pub(super) fn caller_name(&self) -> Option<String> {
+        self.request
+            .caller
+            .as_ref()
+            .map(|caller| caller.name.clone())
+    }
+
+    /// Refuses a model that whoever asked may not use.
+    pub(super) fn check_model(&self, route: &Route) -> Result<()> {
+        self.request
+            .caller
+            .as_ref()
+            .map_or(Ok(()), |caller| caller.check_model(&route.name()))
     }
 }
 

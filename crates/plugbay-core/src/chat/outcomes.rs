@@ -28,9 +28,15 @@ impl Outcomes {
     }
 
     /// Gives the error back with no secret in it.
-    pub(super) fn failed(&self, error: Error) -> Error {
+    pub(super) fn failed(&self, error: Error, caller: Option<&str>) -> Error {
         let error = secrets::scrubbed(error);
-        self.hooks.notify("chat.failed", || json!(error));
+        self.hooks.notify("chat.failed", || {
+            let mut properties = json!(error);
+            if let Some(caller) = caller {
+                properties["caller"] = caller.into();
+            }
+            properties
+        });
         error
     }
 }

@@ -49,6 +49,7 @@ pub struct ChatStream {
     first: Option<Event>,
     /// `None` after the end.
     rest: Option<Events>,
+    caller: Option<String>,
     headers: Vec<(String, String)>,
     dropped: Vec<String>,
 }
@@ -56,9 +57,10 @@ pub struct ChatStream {
 plugbay_types::opaque_debug!(ChatStream);
 
 impl ChatStream {
-    pub(super) fn new(begun: Begun, owner: Arc<dyn Owner>) -> Self {
+    pub(super) fn new(begun: Begun, owner: Arc<dyn Owner>, caller: Option<String>) -> Self {
         Self {
             owner,
+            caller,
             route: begun.route,
             first: Some(begun.first),
             rest: Some(begun.sent.events),
@@ -69,6 +71,7 @@ impl ChatStream {
 
     fn finish(&mut self, summary: &mut Summary) {
         summary.model = self.route.name();
+        summary.caller = self.caller.take();
         let prices = self.route.entry.model.cost.as_ref();
         summary.cost = prices
             .zip(summary.usage)
@@ -81,7 +84,7 @@ impl ChatStream {
         self.rest = None;
         self.owner
             .outcomes()
-            .failed(error.context(self.route.name()))
+            .failed(error.context(self.route.name()), self.caller.as_deref())
     }
 
     /// The `provider/model` that is answering, which after a fallback is not the one asked for.

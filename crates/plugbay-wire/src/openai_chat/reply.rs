@@ -50,14 +50,8 @@ impl Write for Writer {
             Event::ToolCallDelta(piece) => {
                 self.call_piece(&piece.id, &piece.name, &piece.arguments, out)
             }
-            Event::ToolCall(call) => {
-                if !self
-                    .calls
-                    .iter()
-                    .any(|started| started.id == call.id && started.has_arguments)
-                {
-                    self.call_piece(&call.id, &call.name, &text_of(&call.arguments), out);
-                }
+            Event::ToolCall(call) if !self.has_sent_arguments(&call.id) => {
+                self.call_piece(&call.id, &call.name, &text_of(&call.arguments), out);
             }
             Event::Finish(summary) => self.finish(&summary, out),
             _ => {}
@@ -104,6 +98,12 @@ impl Writer {
         }
         write_json(value, out);
         out.extend_from_slice(b"},\"finish_reason\":null}]}\n\n");
+    }
+
+    fn has_sent_arguments(&self, id: &str) -> bool {
+        self.calls
+            .iter()
+            .any(|started| started.id == id && started.has_arguments)
     }
 
     fn call_piece(&mut self, id: &str, name: &str, arguments: &str, out: &mut Vec<u8>) {

@@ -1,7 +1,7 @@
 //! A client's request, as it was written.
 
 use bytes::Bytes;
-use plugbay_types::{Error, Message, Part, Request, Result, Role, Tool, json};
+use plugbay_types::{Error, Identity, Message, Part, Request, Result, Role, Tool, json};
 use serde_json::Value;
 
 use super::envelope::Envelope;
@@ -11,6 +11,8 @@ use crate::protocol::Protocol;
 /// About how many bytes of a request make one token.
 const BYTES_PER_TOKEN: usize = 4;
 const TOKENS_PER_FILE: usize = 1600;
+/// Fields by which some services let a request name further models.
+const OTHER_MODELS: [&str; 2] = ["fallbacks", "models"];
 
 /// A request that a client sent to a gateway. Its messages and tools are parsed only when something reads them.
 pub struct Incoming {
@@ -67,6 +69,25 @@ impl Incoming {
     /// Checks the body of Gemini's `generateContent`, whose path names the model.
     pub fn generate_content(model: &str, body: Bytes) -> Result<Self> {
         Self::open(Protocol::Gemini, body)?.for_model(model.into())
+    }
+
+    /// Says who sent it. Someone who may use only some models may not name more in the body.
+    pub fn sent_by(mut self, caller: Option<Identity>) -> Result<Self> {
+        let is_restricted = caller
+            .as_ref()
+            .is_some_and(|caller| caller.models.is_some());
+        if is_restricted
+            && let Some(field) = OTHER_MODELS
+                .iter()
+                .find(|field| !self.envelope.head[field].is_null())
+        {
+            return Err(Error::bad_request(format!(
+                "this caller may use only some models, and so may not send {field}"
+            ))
+            .hint("name the model in the field model alone"));
+        }
+        self.settings.request.caller = caller;
+        Ok(self)
     }
 
     /// Asks for the answer as a stream, where the body does not say.

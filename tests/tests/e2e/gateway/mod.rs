@@ -1,7 +1,9 @@
 //! The model endpoints.
 
+mod callers;
 mod endpoints;
 mod malformed;
+mod oidc;
 mod passing;
 mod translating;
 
@@ -19,7 +21,7 @@ struct Gateway {
     provider: Mock,
     host: String,
     server: Running,
-    _world: World,
+    world: World,
 }
 
 impl Gateway {
@@ -30,7 +32,7 @@ impl Gateway {
             provider,
             host,
             server,
-            _world: world,
+            world,
         }
     }
 
@@ -53,6 +55,17 @@ impl Gateway {
             headers,
             &body.to_string(),
         )
+    }
+
+    /// The status of a greeting to `model`, sent with this key.
+    fn status_for(&self, key: &str, model: &str) -> u16 {
+        let bearer = format!("Bearer {key}");
+        self.send(
+            CHAT,
+            &[("authorization", &bearer)],
+            hello(json!({"model": model})),
+        )
+        .status()
     }
 
     /// The answer must be a 200.

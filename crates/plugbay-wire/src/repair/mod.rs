@@ -12,10 +12,11 @@ use plugbay_types::{Message, Params, Part, Request, Role, Tool, ToolChoice};
 pub(crate) use schema::is_strict;
 use serde_json::Value;
 use turns::Ending;
+pub(crate) use turns::is_legal_id;
 
 use crate::names;
 use crate::protocol::Protocol;
-use crate::quirks::ToolIds;
+
 use crate::target::Target;
 
 /// A request that a builder can translate without further checks.
@@ -170,14 +171,11 @@ pub(crate) fn prepare<'a>(
     (prepared, dropped)
 }
 
-/// Whether a history has a call's id or an image that the target is known to refuse.
-pub(crate) fn breaks_known_limits(messages: &[Message], target: &Target) -> bool {
-    let rule = target.quirks.tool_ids;
-    let mut calls = messages.iter().flat_map(Message::tool_calls);
+/// Whether a history has an image that the target is known to refuse.
+pub(crate) fn has_refused_image(messages: &[Message], target: &Target) -> bool {
     let mut left_out = Vec::new();
     images::fit(&mut messages.to_vec(), target, &mut left_out);
     !left_out.is_empty()
-        || (rule == ToolIds::Nine && calls.any(|call| !turns::is_legal_id(&call.id, rule)))
 }
 
 /// The history alone, repaired.

@@ -146,7 +146,7 @@ fn fresh_id(id: &str, rule: ToolIds, used: &mut HashSet<String>) -> String {
     candidate
 }
 
-pub(super) fn is_legal_id(id: &str, rule: ToolIds) -> bool {
+pub(crate) fn is_legal_id(id: &str, rule: ToolIds) -> bool {
     match rule {
         ToolIds::Nine => id.len() == 9 && id.bytes().all(|c| c.is_ascii_alphanumeric()),
         ToolIds::Plain => {

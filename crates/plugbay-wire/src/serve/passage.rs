@@ -13,6 +13,7 @@ use crate::build::{self, Expects, Outgoing};
 use crate::names::Renames;
 use crate::options;
 use crate::protocol::Protocol;
+use crate::quirks::ToolIds;
 use crate::repair::{self, Prepared};
 use crate::target::Target;
 
@@ -194,7 +195,13 @@ impl Passage {
             None => Some(envelope.turns.clone()),
         };
         match turns {
-            Some(turns) => {
+            Some(mut turns) => {
+                if target.quirks.tool_ids == ToolIds::Nine {
+                    turns = turns
+                        .into_iter()
+                        .map(refused::with_ids_of_nine)
+                        .collect::<Result<_>>()?;
+                }
                 bulk.0.push((dialect.history_key(), Unparsed::List(turns)));
                 bulk.0.extend(
                     envelope

@@ -1,8 +1,11 @@
 //! What a provider would refuse of a request in its own protocol.
 
+use bytes::Bytes;
 use memchr::memmem;
-use plugbay_types::{Message, Part, Request, Role, ToolChoice, json};
+use plugbay_types::{Message, Part, Request, Result, Role, ToolChoice, json};
+use serde_json::Value;
 
+use super::incoming::parse;
 use crate::dialect::signature;
 use crate::protocol::Protocol;
 use crate::quirks::{Quirks, ToolIds};
@@ -34,8 +37,7 @@ pub(super) fn settings(request: &Request, quirks: &Quirks) -> Vec<&'static str> 
 /// Whether [`history_is_known_to_be`] could hold. It parses nothing, so that most requests are never read.
 pub(super) fn history_may_be(body: &[u8], quirks: &Quirks) -> bool {
     let holds = |text: &str| memmem::find(body, text.as_bytes()).is_some();
-    quirks.tool_ids == ToolIds::Nine
-        || quirks.no_system
+    quirks.no_system
         || wants_reasoning_back(quirks)
         || holds(signature::PREFIX)
         || holds(signature::PREFIX_AS_BYTES)
@@ -51,7 +53,7 @@ pub(super) fn history_is_known_to_be(request: &Request, target: &Target) -> bool
         .any(has_packed_signature)
         || (wants_reasoning_back(target.quirks) && this_turn.iter().any(calls_without_reasoning))
         || (target.quirks.no_system && !request.system.is_empty())
-        || repair::breaks_known_limits(&request.messages, target)
+        || repair::has_refused_image(&request.messages, target)
 }
 
 /// Whether repair would change what is said, and not only how it is grouped.
@@ -69,6 +71,28 @@ pub(super) fn history_could_be(protocol: Protocol, request: &Request, target: &T
         return true;
     }
     said(&repair::history(protocol, request, target)) != said(&request.messages)
+}
+
+/// A Chat Completions turn with ids of nine letters or digits. A call and its result get the same one.
+pub(super) fn with_ids_of_nine(turn: Bytes) -> Result<Bytes> {
+    if memmem::find(&turn, b"\"tool_call").is_none() {
+        return Ok(turn);
+    }
+    let mut turn = parse(&turn)?;
+    let make_legal = |id: Option<&mut Value>| {
+        if let Some(Value::String(id)) = id
+            && !repair::is_legal_id(id, ToolIds::Nine)
+        {
+            *id = format!("c{:08x}", crc32fast::hash(id.as_bytes()));
+        }
+    };
+    make_legal(turn.get_mut("tool_call_id"));
+    if let Some(Value::Array(calls)) = turn.get_mut("tool_calls") {
+        for call in calls {
+            make_legal(call.get_mut("id"));
+        }
+    }
+    Ok(turn.to_string().into())
 }
 
 /// Each part, and whether it is the assistant's.

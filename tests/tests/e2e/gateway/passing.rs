@@ -208,8 +208,12 @@ fn what_a_provider_is_known_to_refuse_is_repaired_at_once() {
     let config = json!({"provider": {"mock": {"quirks": {"toolIds": "nine"}}}});
     let gateway = Gateway::new("openai-chat", model::saying("Hi"), config);
     let sent = gateway.forwards(CHAT, after_a_call("call_1"));
-    assert_eq!(sent["messages"][2]["tool_call_id"], "c00000000");
-    assert_eq!(sent["safe_prompt"], true);
+    let id = sent["messages"][2]["tool_call_id"].as_str().unwrap();
+    assert!(
+        id.len() == 9 && id.chars().all(char::is_alphanumeric),
+        "{id}"
+    );
+    assert_eq!(without_model(sent.clone()), after_a_call(id));
 }
 
 #[test]

@@ -17,7 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ SMG = str(PEERS / "smg/bin/smg")
 ONE_LINE = str(ROOT / "tests/frozen/wit-0.1.0.wasm")
 REDACT, GUARD = (str(ROOT / f"examples/plugins/{name}.wasm") for name in ("redact", "guard"))
 SECTIONS = ["run", "models", "library", "gateway", "growth", "stalled", "streams"]
+PRICED = {"cost": {"input": 1, "output": 2}}
 
 
 def prepare() -> None:
@@ -61,9 +62,9 @@ class Bench:
     def url(self, order: str) -> str:
         return f"http://127.0.0.1:{self.port}/{order}"
 
-    def configure(self, plugins: list[str], order: str = "20") -> None:
+    def configure(self, plugins: Sequence[object], order: str = "20") -> None:
         options = {"baseURL": self.url(order), "apiKey": "key"}
-        provider = {"npm": "@ai-sdk/openai-compatible", "options": options, "models": {"m": {}}}
+        provider = {"npm": "@ai-sdk/openai-compatible", "options": options, "models": {"m": PRICED}}
         config = {"model": "mock/m", "provider": {"mock": provider}}
         self.env["OPENCODE_CONFIG_CONTENT"] = json.dumps(config)
         self.env["PLUGBAY_CONFIG_CONTENT"] = json.dumps(config | {"plugin": plugins})
@@ -162,6 +163,9 @@ def library(bench: Bench) -> None:
         print(f"10 times the {what}: {after / before:.1f} times the time, {memory:.1f} times the memory")
 
 
+POLICIES = ["stock:redact", {"path": "stock:budget", "options": {"dollars": 1e6, "requests": 10**9}}, "stock:otel"]
+
+
 def gateway_plugins(bench: Bench) -> list[str]:
     """Three whose hooks all fire on a gateway request."""
     return [REDACT, ONE_LINE, shutil.copy(ONE_LINE, f"{bench.home}/again.wasm")]
@@ -200,13 +204,18 @@ def gateway(bench: Bench) -> None:
     ours = [PLUGBAY, "serve", "--gateway-only"]
     bodies = {"one line": workload.one_line(), "400 KB": workload.agent()}
     baseline: dict[str, float] = {}
+    bench.env["OTEL_EXPORTER_OTLP_ENDPOINT"] = bench.url("1")
     for name, command, plugins in [
         ("nginx", nginx(bench), []),
         ("Plugbay", ours, []),
         ("Plugbay with three plugins", ours, gateway_plugins(bench)),
+        ("Plugbay with redact, budget and otel", ours, POLICIES),
         ("smg", smg(bench), []),
         ("LiteLLM", litellm(bench), []),
     ]:
+        if not shutil.which(command[0]):
+            print(f"{name} is not installed")
+            continue
         bench.configure(plugins)
         with bench.server(4096, *command):
             # Some listen before they have looked at their upstream.

@@ -95,3 +95,8 @@ pub fn frames(protocol: &str, say: &Say) -> Vec<Vec<u8>> {
         Say::Raw(_) => unreachable!("it has no frames"),
     }
 }
+
+/// A text answer that is split just so.
+pub fn frames_of_words(protocol: &str, words: Vec<&str>) -> Vec<Vec<u8>> {
+    frames::of(protocol, &Speech::Words(words))
+}

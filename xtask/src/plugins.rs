@@ -12,6 +12,8 @@ use plugbay_config::files::digest;
 const STOCK: &[&str] = &[
     "azure",
     "bedrock",
+    "budget",
+    "cache",
     "cloudflare",
     "codex",
     "copilot",
@@ -19,6 +21,8 @@ const STOCK: &[&str] = &[
     "gitlab",
     "marketplace",
     "orchestra",
+    "otel",
+    "redact",
     "vertex",
 ];
 /// Each other guest, and the folder that its component is committed in.
@@ -51,9 +55,10 @@ pub(crate) fn build(root: &Path) -> Result<()> {
         .into_iter()
         .chain([root.into()])
         .chain(registries.map(|entry| entry.path()));
-    let flags: Vec<_> = prefixes
+    let mut flags: Vec<_> = prefixes
         .map(|prefix| format!("--remap-path-prefix={}=", prefix.display()))
         .collect();
+    flags.push("-Ctarget-feature=+simd128".into());
     let built = Command::new("cargo")
         .args([
             "build",
@@ -75,9 +80,15 @@ pub(crate) fn build(root: &Path) -> Result<()> {
         .map(|name| (*name, stock))
         .chain(OTHERS.iter().copied())
     {
+        // An example has this name too, and two crates of one workspace cannot.
+        let package = if (name, folder) == ("redact", stock) {
+            "stock-redact"
+        } else {
+            name
+        };
         let component = root.join(format!(
             "plugins/target/wasm32-wasip2/release/{}.wasm",
-            name.replace('-', "_")
+            package.replace('-', "_")
         ));
         fs::write(
             root.join(format!("{folder}/{name}.wasm")),

@@ -7,6 +7,7 @@ use url::Url;
 use crate::secrets;
 
 /// Body fields by which gateways let a request choose another model or endpoint.
+/// These are denied to plugins and projects. A gateway's client may choose its model, and is denied other fields.
 const REDIRECTING_OPTIONS: &[&str] = &[
     "model",
     "models",

@@ -77,7 +77,7 @@ impl Search<'_> {
             "instructions" if items(value).iter().any(|path| leaves_project(text(path))) => {
                 self.withhold(at, "reads outside the project");
             }
-            "store" | "server" | "plugin_index" => {
+            "store" | "state" | "server" | "plugin_index" => {
                 self.withhold(at, "changes where Plugbay connects or listens");
             }
             _ if self.expands(value) => self.block(at, READS),

@@ -50,6 +50,8 @@ pub struct Config {
     pub compaction: CompactionConfig,
     /// Where sessions are kept: a `postgres://` URL, or the path of a SQLite file.
     pub store: Option<String>,
+    /// A `redis://` or `rediss://` URL, to share what plugins store between machines.
+    pub state: Option<String>,
     /// Defaults for `plugbay serve`.
     pub server: ServerConfig,
 }

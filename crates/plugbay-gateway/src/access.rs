@@ -119,7 +119,9 @@ impl Access {
                 Error::new(ErrorKind::Auth, "the server's password is missing or wrong").into(),
             );
         };
-        let caller = callers.recognise(&keys_in(&request.headers)).await?;
+        let caller = callers
+            .recognise(request, &keys_in(&request.headers))
+            .await?;
         let caller =
             caller.ok_or_else(|| Error::new(ErrorKind::Auth, "the key is missing or wrong"))?;
         let path = request.uri.path();

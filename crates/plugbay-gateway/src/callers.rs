@@ -1,10 +1,12 @@
-//! The people and programs that config lets call the model endpoints.
+//! The people and programs that config or a plugin lets call the model endpoints.
 
 use std::sync::Arc;
 
+use axum::http::request::Parts;
 use plugbay_config::files::digest;
-use plugbay_core::config::{CallerConfig, ServerConfig};
-use plugbay_core::{Identity, Live, Result};
+use plugbay_core::config::CallerConfig;
+use plugbay_core::plugin::{Hook, Visit};
+use plugbay_core::{Identity, Live, Plugbay, Result};
 use subtle::ConstantTimeEq;
 
 use crate::oidc::Issuer;
@@ -16,8 +18,12 @@ pub(crate) struct Callers {
 
 impl Callers {
     /// Whether there are any is decided at the start, so that removing the last does not open the server to all.
-    pub(crate) fn of(live: &Arc<Live>, config: &ServerConfig) -> Option<Self> {
-        let has_any = !config.callers.is_empty() || config.oidc.is_some();
+    pub(crate) fn of(live: &Arc<Live>) -> Option<Self> {
+        let core = live.latest();
+        let config = &core.config().server;
+        let has_any = !config.callers.is_empty()
+            || config.oidc.is_some()
+            || core.hooks().has(Hook::ServerCaller);
         has_any.then(|| Self {
             live: live.clone(),
             issuer: Issuer::default(),
@@ -25,8 +31,27 @@ impl Callers {
     }
 
     /// Reads config as it is now, so that a key stops working as soon as it is removed.
-    pub(crate) async fn recognise(&self, keys: &[&str]) -> Result<Option<Identity>> {
+    pub(crate) async fn recognise(
+        &self,
+        request: &Parts,
+        keys: &[&str],
+    ) -> Result<Option<Identity>> {
         let core = self.live.current().await;
+        let by_config = self.by_config(&core, keys).await;
+        if !core.hooks().has(Hook::ServerCaller) {
+            return by_config;
+        }
+
+        let mut visit = visit(request);
+        visit.caller = by_config.clone().unwrap_or_default();
+        match core.hooks().identify(visit).await? {
+            Some(caller) => Ok(Some(caller)),
+            // A token that the issuer refused says best why nobody is named.
+            None => by_config.map(|_| None),
+        }
+    }
+
+    async fn by_config(&self, core: &Plugbay, keys: &[&str]) -> Result<Option<Identity>> {
         let config = &core.config().server;
         for key in keys {
             let given = digest(key);
@@ -64,4 +89,20 @@ fn has_key(caller: &CallerConfig, given_digest: &str) -> bool {
         .into_iter()
         .flatten()
         .any(|own| own.as_bytes().ct_eq(given_digest.as_bytes()).into())
+}
+
+fn visit(request: &Parts) -> Visit {
+    let mut visit = Visit::default();
+    visit.method = request.method.to_string();
+    visit.path = request.uri.path().into();
+    for name in request.headers.keys() {
+        let values: Vec<_> = request
+            .headers
+            .get_all(name)
+            .iter()
+            .map(|value| String::from_utf8_lossy(value.as_bytes()))
+            .collect();
+        visit.headers.insert(name.to_string(), values.join(", "));
+    }
+    visit
 }

@@ -68,7 +68,7 @@ impl Gateway {
         let wanted = look_up(hostname, port).await.map_err(failed)?;
         let access = Access::new(
             core.environment(),
-            Callers::of(&live, config),
+            Callers::of(&live),
             wanted.ip(),
             options.cors.iter().chain(&config.cors),
         )?;

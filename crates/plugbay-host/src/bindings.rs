@@ -10,8 +10,12 @@ wasmtime::component::bindgen!({
         "plugbay:plugin/types.[method]exchange.reasoning": async | trappable,
         "plugbay:plugin/types.[method]exchange.call-tool": async | trappable,
         "plugbay:plugin/types.[method]tool-call.subagent": async | trappable,
+        "plugbay:plugin/types.[method]transfer.respond": async | trappable,
+        "plugbay:plugin/types.[method]transfer.write": async | trappable,
         "plugbay:plugin/host.load": async | trappable,
         "plugbay:plugin/host.save": async | trappable,
+        "plugbay:plugin/host.save-for": async | trappable,
+        "plugbay:plugin/host.add": async | trappable,
         "plugbay:plugin/host.read-text": async | trappable,
         "plugbay:plugin/host.exec": async | trappable,
         "plugbay:plugin/host.complete": async | trappable,
@@ -21,6 +25,9 @@ wasmtime::component::bindgen!({
     },
     with: {
         "plugbay:plugin/types.chat": plugbay_types::plugin::Chat,
+        "plugbay:plugin/types.answer": plugbay_types::plugin::Answering,
+        "plugbay:plugin/types.transfer": plugbay_types::plugin::Transfer,
+        "plugbay:plugin/types.visit": plugbay_types::plugin::Visit,
         "plugbay:plugin/types.settings": plugbay_types::plugin::Settings,
         "plugbay:plugin/types.route": plugbay_types::plugin::Route,
         "plugbay:plugin/types.login": plugbay_types::plugin::Login,
@@ -39,7 +46,7 @@ wasmtime::component::bindgen!({
 pub use plugbay::plugin::{host, types};
 
 /// The version of `wit/`.
-pub const VERSION: semver::Version = semver::Version::new(0, 1, 0);
+pub const VERSION: semver::Version = semver::Version::new(0, 1, 1);
 pub const PACKAGE: &str = "plugbay:plugin/";
 
 /// The full name of one of our interfaces. Wasmtime also finds older compatible versions by it.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use plugbay_types::plugin::{Manifest, Plugin};
+use plugbay_types::plugin::{Hook, Manifest, Plugin};
 use plugbay_types::{Error, Result, text};
 
 use crate::cache::Cache;
@@ -43,7 +43,7 @@ impl Component {
         let has_chat_hook = manifest
             .hooks
             .iter()
-            .any(|hook| hook.name().starts_with("chat."));
+            .any(|hook| hook.name().starts_with("chat.") && *hook != Hook::ChatError);
         if has_chat_hook && manifest.only.providers.is_empty() {
             let code = code.clone();
             let _ = std::thread::Builder::new().spawn(move || code.cached().is_some());

@@ -2,6 +2,7 @@
 
 use futures::StreamExt;
 use plugbay_types::json;
+use std::time::Duration;
 use wasmtime::component::Resource;
 
 use crate::bindings::host;
@@ -36,6 +37,19 @@ impl host::Host for State {
         self.log.reply(outcome)
     }
 
+    async fn save_for(&mut self, key: String, value: String, seconds: u32) -> Reply<()> {
+        let services = self.sandbox.services();
+        let life = Duration::from_secs(seconds.into());
+        let outcome = async { services?.save_for(&key, value, life).await }.await;
+        self.log.reply(outcome)
+    }
+
+    async fn add(&mut self, key: String, amount: i64, seconds: u32) -> Reply<i64> {
+        let services = self.sandbox.services();
+        let life = Duration::from_secs(seconds.into());
+        let outcome = async { services?.add(&key, amount, life).await }.await;
+        self.log.reply(outcome)
+    }
     async fn read_text(&mut self, path: String) -> Reply<Option<String>> {
         self.log
             .clone()

@@ -27,7 +27,7 @@ const CORE_ITEMS: usize = 256;
 pub(crate) fn deadline(hook: Hook) -> Duration {
     match hook {
         Hook::Auth => Duration::from_secs(30),
-        Hook::Protocol | Hook::Tool => Duration::from_secs(600),
+        Hook::Protocol | Hook::HttpExchange | Hook::Tool => Duration::from_secs(600),
         _ => QUICK,
     }
 }

@@ -36,7 +36,13 @@ impl Plugin for Sandboxed {
             | Call::ChatSystemTransform(chat)
             | Call::ChatMessagesTransform(chat)
             | Call::ChatParams(chat)
-            | Call::ChatHeaders(chat) => self.run(hook, chat).await,
+            | Call::ChatHeaders(chat)
+            | Call::ChatRoute(chat)
+            | Call::ChatIntercept(chat)
+            | Call::ChatError(chat) => self.run(hook, chat).await,
+            Call::ChatAnswer(answering) => self.run(hook, answering).await,
+            Call::HttpExchange(transfer) => self.run(hook, transfer).await,
+            Call::ServerCaller(visit) => self.run(hook, visit).await,
             Call::Tool(run) | Call::ToolExecuteBefore(run) | Call::ToolExecuteAfter(run) => {
                 self.run(hook, run).await
             }

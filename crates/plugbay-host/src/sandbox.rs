@@ -64,4 +64,13 @@ pub trait Services: Send + Sync {
 
     /// Writes or removes one value of it.
     async fn save(&self, key: &str, value: Option<String>) -> Result<()>;
+    /// Writes a value that is gone after `life`.
+    async fn save_for(&self, _key: &str, _value: String, _life: Duration) -> Result<()> {
+        Err(Error::plugin("the host's store has no expiry"))
+    }
+
+    /// Adds to a number atomically, and gives the sum. A new one is gone after `life`.
+    async fn add(&self, _key: &str, _amount: i64, _life: Duration) -> Result<i64> {
+        Err(Error::plugin("the host's store cannot add"))
+    }
 }

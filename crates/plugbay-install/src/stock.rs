@@ -23,7 +23,8 @@ macro_rules! stock {
 pub(crate) static STOCK: &[Stock] = stock! {
     "echo": true, "bedrock": true, "vertex": true, "azure": true, "copilot": true, "cloudflare": true, "gitlab": true,
     "codex": true,
-    "marketplace": true, "orchestra": false
+    "marketplace": true, "orchestra": false,
+    "redact": false, "cache": false, "budget": false, "otel": false
 };
 
 pub(crate) fn find(name: &str) -> Option<&'static Stock> {

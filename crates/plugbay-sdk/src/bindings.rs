@@ -17,7 +17,7 @@ macro_rules! hooks {
                 path: ["wit", "worlds"],
                 world: $world,
                 pub_export_macro: true,
-                with: { "plugbay:plugin/types@0.1.0": crate::bindings::plugbay::plugin::types },
+                with: { "plugbay:plugin/types@0.1.1": crate::bindings::plugbay::plugin::types },
             });
             pub use exports::plugbay::plugin::$name::Guest;
             pub type Handle = crate::$handle;
@@ -44,4 +44,10 @@ hooks! {
     session_compacting(Compaction) in "plugbay:sdk/session-compacting",
     shell_env(Shell) in "plugbay:sdk/shell-env",
     event(Notice) in "plugbay:sdk/event",
+    chat_route(Chat) in "plugbay:sdk/chat-route",
+    chat_intercept(Chat) in "plugbay:sdk/chat-intercept",
+    chat_error(Chat) in "plugbay:sdk/chat-error",
+    chat_answer(Answer) in "plugbay:sdk/chat-answer",
+    http_exchange(Transfer) in "plugbay:sdk/http-exchange",
+    server_caller(Visit) in "plugbay:sdk/server-caller",
 }

@@ -22,8 +22,8 @@ mod result;
 
 pub use bindings::plugbay::plugin::host;
 pub use bindings::plugbay::plugin::types::{
-    Chat, Command, Compaction, Exchange, Login, Notice, Permission, Route, Settings, Shell,
-    ToolCall, ToolSpec,
+    Answer, Chat, Command, Compaction, Exchange, Login, Notice, Permission, Route, Settings, Shell,
+    ToolCall, ToolSpec, Transfer, Visit,
 };
 pub use result::Result;
 pub use serde_json::{self, Value, json};
@@ -35,6 +35,11 @@ pub fn parse(json: impl Into<Option<String>>) -> Value {
         .unwrap_or_default()
 }
 
+/// The `options` of the plugin's entry in config, read into a type.
+pub fn options<T: serde::de::DeserializeOwned>() -> Result<T> {
+    serde_json::from_str(&host::options())
+        .map_err(|error| format!("its options are not valid: {error}"))
+}
 /// The string in JSON that the host handed over, unless it is absent or empty.
 pub fn string(json: impl Into<Option<String>>) -> Option<String> {
     parse(json)

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::caller::Identity;
 use crate::json::Object;
-use crate::message::{Message, Role};
+use crate::message::{Message, Part, Role};
 
 /// One model call.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -38,6 +38,9 @@ pub struct Request {
     /// Who asked a gateway for it. Only a host can set this.
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
     pub caller: Option<Identity>,
+    /// The W3C `traceparent` of the work that it is part of, for hooks to read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace_parent: Option<String>,
     /// The `chat.message` hooks have already seen the newest user message.
     #[serde(skip)]
     pub message_hooks_done: bool,
@@ -84,6 +87,49 @@ impl Request {
         self.messages
             .iter()
             .rposition(|message| message.role == Role::User)
+    }
+
+    /// Every piece of text that the model will read: the system prompt, the messages with their
+    /// tool arguments and results, and what describes the tools.
+    ///
+    /// Signed reasoning is left out. Its provider wrote it, and refuses it if it changes.
+    pub fn texts_mut(&mut self) -> Vec<&mut String> {
+        let mut texts: Vec<_> = self.system.iter_mut().collect();
+        for part in self
+            .messages
+            .iter_mut()
+            .flat_map(|message| &mut message.parts)
+        {
+            match part {
+                Part::Text { text } => texts.push(text),
+                Part::Reasoning(block) if block.signature.is_none() => texts.push(&mut block.text),
+                Part::ToolCall(call) => gather_strings(&mut call.arguments, &mut texts),
+                Part::ToolResult(result) => texts.push(&mut result.output),
+                _ => {}
+            }
+        }
+        for tool in &mut self.tools {
+            texts.push(&mut tool.description);
+            gather_strings(&mut tool.parameters, &mut texts);
+        }
+        texts
+    }
+}
+
+fn gather_strings<'a>(value: &'a mut Value, strings: &mut Vec<&'a mut String>) {
+    match value {
+        Value::String(text) => strings.push(text),
+        Value::Array(items) => {
+            for item in items {
+                gather_strings(item, strings);
+            }
+        }
+        Value::Object(fields) => {
+            for field in fields.values_mut() {
+                gather_strings(field, strings);
+            }
+        }
+        _ => {}
     }
 }
 

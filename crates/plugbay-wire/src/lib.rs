@@ -46,5 +46,7 @@ pub use decode::Decoder;
 pub use failure::{http_error, is_stale_reasoning};
 pub use protocol::Protocol;
 pub use quirks::{Quirks, ReasoningStyle, ToolIds};
-pub use serve::{Incoming, Passage, Reply, error_body, read_embedding_request, write_embeddings};
+pub use serve::{
+    Incoming, Passage, Reply, Revision, error_body, read_embedding_request, write_embeddings,
+};
 pub use target::Target;

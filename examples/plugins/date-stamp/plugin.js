@@ -1,12 +1,12 @@
 // Tells the model today's date, which it cannot know. `options.label` replaces the words before it.
-import { options } from "plugbay:plugin/host@0.1.0";
+import { options } from "plugbay:plugin/host@0.1.1";
 
 export const manifest = {
   get: () => JSON.stringify({ name: "date-stamp", version: "0.1.0" }),
 };
 
 export const chatSystemTransform = {
-  /** @param {import("plugbay:plugin/types@0.1.0").Chat} chat */
+  /** @param {import("plugbay:plugin/types@0.1.1").Chat} chat */
   apply(chat) {
     /** @type {{ label?: string }} */
     const { label = "Today is" } = JSON.parse(options());

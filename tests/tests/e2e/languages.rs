@@ -130,6 +130,12 @@ fn javascript() {
         .run(&["run", "--plugin", "date-stamp/date-stamp.wasm", "hi"])
         .ok()
         .says(&["system: Today is 2"]);
+
+    build_example(&world, "shout", "js", "chat.answer", "tsc -p jsconfig.json");
+    world
+        .run(&["run", "--plugin", "shout/shout.wasm", "hi"])
+        .ok()
+        .says(&["PROMPT: HI"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod accounts;
 mod agent;
 mod auth;
+mod call_hooks;
 mod catalog;
 mod clients;
 mod clouds;
@@ -26,6 +27,7 @@ mod sandbox;
 mod server;
 mod stored;
 mod subscriptions;
+mod telemetry;
 mod tls;
 mod tools;
 mod wire;

@@ -401,13 +401,13 @@ fn it_runs_in_a_home_that_cannot_be_written() {
 
 #[test]
 fn each_stock_manifest_is_what_its_component_says() {
-    let world = World::with(json!({"plugin": ["stock:orchestra"]}))
+    let world = World::with(json!({"plugin": ["stock:orchestra", "stock:redact", "stock:cache", "stock:budget", "stock:otel"]}))
         .set("AGENT_MARKETPLACE_URL", "http://127.0.0.1:9");
     let listed = world
         .run(&["plugin", "list", "--format", "json"])
         .ok()
         .json();
-    assert_eq!(listed.as_array().unwrap().len(), 10);
+    assert_eq!(listed.as_array().unwrap().len(), 14);
     for stock in listed.as_array().unwrap() {
         let path = repository(&format!(
             "crates/plugbay-install/stock/{}.wasm",

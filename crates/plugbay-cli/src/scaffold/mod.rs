@@ -73,11 +73,12 @@ fn files(name: &str, language: Language, hooks: &[Hook]) -> Vec<(&'static str, S
         .replace("{first}", names[0])
         .replace("{needs}", toolchain.needs)
         .replace("{source}", toolchain.source_file);
-    let takes_prompt = names[0].starts_with("chat.") || hooks[0] == Hook::Protocol;
-    let input = if takes_prompt {
-        "{ \"prompt\": \"Hello\" }\n"
-    } else {
-        "{}\n"
+    let input = match hooks[0] {
+        Hook::ChatAnswer => "{ \"text\": \"Hello\" }\n",
+        hook if hook == Hook::Protocol || names[0].starts_with("chat.") => {
+            "{ \"prompt\": \"Hello\" }\n"
+        }
+        _ => "{}\n",
     };
 
     let mut files = vec![
@@ -140,10 +141,10 @@ fn toolchain(language: Language) -> Toolchain {
 
 fn world(hooks: &[Hook]) -> String {
     let mut world = String::from("package local:plugin;\n\nworld plugin {\n");
-    world += "  include plugbay:plugin/imports@0.1.0;\n";
-    world += "  export plugbay:plugin/manifest@0.1.0;\n";
+    world += "  include plugbay:plugin/imports@0.1.1;\n";
+    world += "  export plugbay:plugin/manifest@0.1.1;\n";
     for hook in hooks {
-        world += &format!("  export plugbay:plugin/{}@0.1.0;\n", hook.interface());
+        world += &format!("  export plugbay:plugin/{}@0.1.1;\n", hook.interface());
     }
     world + "}\n"
 }

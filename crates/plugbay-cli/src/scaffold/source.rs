@@ -24,7 +24,10 @@ pub(super) fn write(language: Language, name: &str, hooks: &[Hook]) -> String {
         match hook {
             Hook::Protocol => manifest["protocols"] = json!([name]),
             Hook::Tool => manifest["tools"] = json!([{"name": name, "description": "Says hello."}]),
-            Hook::Auth | Hook::Loader => manifest["wants"] = json!({"providers": [name]}),
+            Hook::Auth | Hook::Loader | Hook::HttpExchange => {
+                manifest["wants"]["providers"] = json!([name])
+            }
+            Hook::ServerCaller => manifest["wants"]["callers"] = true.into(),
             _ => {}
         }
     }
@@ -51,7 +54,7 @@ pub(super) fn write(language: Language, name: &str, hooks: &[Hook]) -> String {
              class Manifest:\n    def get(self) -> str:\n        return '{manifest}'\n{each}"
         ),
         Language::Js => format!(
-            "import {{ log }} from \"plugbay:plugin/host@0.1.0\";\n\nexport const manifest = {{\n  get: () => JSON.stringify({manifest}),\n}};\n{each}"
+            "import {{ log }} from \"plugbay:plugin/host@0.1.1\";\n\nexport const manifest = {{\n  get: () => JSON.stringify({manifest}),\n}};\n{each}"
         ),
         Language::C => format!(
             "#include \"plugin.h\"\n\n#define TEXT(literal) (&(plugin_string_t){{(uint8_t *)(literal), sizeof(literal) - 1}})\n\n\
@@ -104,7 +107,7 @@ fn function(language: Language, hook: Hook) -> String {
             let it = camel(handle);
             let body = calls(&|method, value| format!("    {it}.{}({value});\n", camel(method)));
             format!(
-                "\nexport const {} = {{\n  /** @param {{import(\"plugbay:plugin/types@0.1.0\").{kind}}} {it} */\n  apply({it}) {{\n    log(\"debug\", {ran});\n{body}  }},\n}};\n",
+                "\nexport const {} = {{\n  /** @param {{import(\"plugbay:plugin/types@0.1.1\").{kind}}} {it} */\n  apply({it}) {{\n    log(\"debug\", {ran});\n{body}  }},\n}};\n",
                 camel(&interface)
             )
         }

@@ -80,6 +80,7 @@ fn translate(wit: &str, language: Language) -> String {
         "bool" => ("bool".into(), "boolean".into()),
         "f64" => ("float".into(), "number".into()),
         "u8" | "u16" | "u32" => ("int".into(), "number".into()),
+        "s64" => ("int".into(), "bigint".into()),
         "list" if wit == "list<u8>" => ("bytes".into(), "Uint8Array".into()),
         "list" => (
             format!("list[{}]", inner[0]),
@@ -191,7 +192,7 @@ pub(super) fn typescript() -> Vec<(&'static str, String)> {
         let body = render(interface, line, |name, methods| {
             format!("  export class {name} {{\n{methods}  }}\n")
         });
-        format!("declare module \"plugbay:plugin/{interface}@0.1.0\" {{\n{body}}}\n")
+        format!("declare module \"plugbay:plugin/{interface}@0.1.1\" {{\n{body}}}\n")
     };
     let project = "{ \"compilerOptions\": { \"checkJs\": true, \"strict\": true, \"target\": \"es2022\", \"lib\": [\"es2022\"], \"types\": [] } }\n";
     vec![

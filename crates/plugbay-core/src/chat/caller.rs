@@ -1,42 +1,32 @@
-//! The one loop that owns retry and fallback.
-
+//! The ways in which a model is called.
 use std::sync::Arc;
 
 use ::http::HeaderMap;
 use async_trait::async_trait;
-use plugbay_config::{Layers, secrets};
 use plugbay_types::plugin::Hook;
-use plugbay_types::{
-    Answer, Choice, EmbeddingRequest, Embeddings, Error, ErrorKind, Message, Request, Result,
-};
+use plugbay_types::{Answer, EmbeddingRequest, Embeddings, Error, Message, Request, Result};
 use plugbay_wire::{Incoming, Protocol};
-use serde_json::json;
 
 use super::Origin;
+use super::attempts::Attempts;
+use super::chain::Chain;
 use super::dry_run::DryRun;
 use super::errands::{self, TokenCount};
 use super::order::Order;
 use super::outcomes::Outcomes;
-use super::prepare::{self, Prepared};
-use super::retry::Retries;
-use super::rota::Rota;
-use super::send::Sender;
-use super::stream::{Begun, ChatStream, Owner};
-use crate::auth::Tokens;
-use crate::credentials::Store;
+use super::prepare;
+use super::stream::{ChatStream, Owner};
+use super::witness::{Endings, Witness};
 use crate::hooks::Hooks;
 use crate::plugins::ModelCalls;
-use crate::provider::{KeepFresh, Route, Router};
+use crate::provider::Router;
 
 pub(crate) struct Caller {
-    pub(crate) layers: Arc<Layers>,
     pub(crate) router: Arc<Router>,
     pub(crate) hooks: Arc<Hooks>,
-    pub(crate) credentials: Arc<Store>,
-    pub(crate) tokens: Tokens,
-    pub(crate) rota: Rota,
-    pub(crate) sender: Sender,
+    pub(crate) attempts: Attempts,
     pub(crate) outcomes: Outcomes,
+    pub(crate) endings: Endings,
 }
 
 impl Caller {
@@ -81,18 +71,32 @@ impl Caller {
     }
 
     async fn start(self: &Arc<Self>, order: Order) -> Result<ChatStream> {
-        let caller = order.caller_name();
-        match self.with_fallback(order, Origin::Host).await {
-            Ok(begun) => Ok(ChatStream::new(begun, self.clone(), caller)),
-            Err(error) => Err(self.outcomes.failed(error, caller.as_deref())),
+        let caller = order
+            .request
+            .caller
+            .as_ref()
+            .map(|caller| caller.name.clone());
+        let outcome = self.start_as(Origin::Host, order).await;
+        outcome.map_err(|error| self.outcomes.failed(error, caller.as_deref()))
+    }
+
+    async fn start_as(self: &Arc<Self>, origin: Origin, order: Order) -> Result<ChatStream> {
+        let chain = Chain::new(self.hooks.clone(), origin);
+        let mut witness = Witness::new(chain, order.request.caller.clone(), self.endings.clone());
+        match self.attempts.begin(order, &mut witness).await {
+            Ok(begun) => Ok(ChatStream::new(begun, self.clone(), witness)),
+            Err(error) => {
+                witness.failed(&error).await;
+                Err(error)
+            }
         }
     }
 
     pub(crate) async fn dry_run(&self, request: Request) -> Result<DryRun> {
-        let route = self.router.resolve(request.model.as_deref()).await?;
-        let call = self
-            .prepare(&route, Order::chat(request), Origin::Host)
-            .await?;
+        let mut chain = Chain::new(self.hooks.clone(), Origin::Host);
+        let mut order = Order::chat(request);
+        let route = self.attempts.route(&mut order, &mut chain).await?;
+        let call = self.attempts.prepare(&route, order, &mut chain).await?;
         DryRun::of(&call, &self.hooks).await
     }
 
@@ -106,148 +110,6 @@ impl Caller {
             .ok_or_else(|| Error::bad_request("the request has no user message"))?;
         Ok(chat.request.messages.swap_remove(at))
     }
-
-    async fn with_fallback(&self, mut order: Order, origin: Origin) -> Result<Begun> {
-        self.layers.require_trusted(&["plugin"])?;
-        let first = self.router.resolve(order.request.model.as_deref()).await?;
-        let mut others = std::mem::take(&mut order.request.fallback);
-        if order.errand.may_fall_back() {
-            for model in &self.layers.config().fallback {
-                others.push(Choice::new(model, order.request.variant.clone()));
-            }
-        }
-
-        // Hooks run afresh for each model, so the original is kept only if another may need it.
-        let original = (!others.is_empty()).then(|| order.clone());
-        match (self.with_retries(&first, order, origin).await, original) {
-            (Err(error), Some(original)) if error.is_transient() => {
-                Box::pin(self.fall_back(&first, error, others, original, origin)).await
-            }
-            (outcome, _) => outcome,
-        }
-    }
-
-    async fn fall_back(
-        &self,
-        first: &Route,
-        mut error: Error,
-        choices: Vec<Choice>,
-        original: Order,
-        origin: Origin,
-    ) -> Result<Begun> {
-        let mut tried = vec![first.name()];
-        for choice in choices {
-            let route = match self.router.resolve(Some(&choice.model)).await {
-                Ok(route) if tried.contains(&route.name()) => continue,
-                Ok(route) => route,
-                Err(unusable) => {
-                    tracing::warn!(
-                        "cannot fall back to {}: {}",
-                        choice.model,
-                        first_line(&unusable)
-                    );
-                    continue;
-                }
-            };
-            let name = route.name();
-            tracing::warn!("{}; falling back to {name}", first_line(&error));
-            self.hooks.notify(
-                "chat.fallback",
-                || json!({"from": tried.last(), "to": name, "kind": error.kind}),
-            );
-
-            let mut order = original.clone();
-            order.request.variant = choice
-                .variant
-                .and_then(|variant| route.nearest_variant(&variant));
-            match self.with_retries(&route, order, origin).await {
-                Err(next) if next.is_transient() => error = next,
-                Err(next) if is_unfit(&next) => {
-                    tracing::warn!("cannot fall back to {name}: {}", first_line(&next))
-                }
-                outcome => return outcome,
-            }
-            tried.push(name);
-        }
-        Err(error)
-    }
-
-    async fn with_retries(
-        &self,
-        route: &Arc<Route>,
-        order: Order,
-        origin: Origin,
-    ) -> Result<Begun> {
-        let mut call = self.prepare(route, order, origin).await?;
-        let mut retries = Retries::new(route.provider.config.options.max_retries);
-        let mut refreshed = Vec::new();
-        let mut untried = call.accounts.len().saturating_sub(1);
-        loop {
-            let mut error = match self.attempt(&mut call, origin).await {
-                Ok(begun) => return Ok(begun),
-                Err(error) => secrets::scrubbed(error),
-            };
-            if error.status == Some(401)
-                && let Some(stale) = call.accounts.first_mut()
-                && stale.can_refresh()
-                && !refreshed.contains(&stale.account)
-            {
-                refreshed.push(stale.account.clone());
-                match self.tokens.refresh(&route.provider, stale).await {
-                    Ok(fresh) => {
-                        *stale = fresh;
-                        continue;
-                    }
-                    Err(unrefreshed) => error = unrefreshed,
-                }
-            }
-            if self.rota.pass_on(&mut call.accounts, &error) && untried > 0 {
-                untried -= 1;
-                tracing::warn!(
-                    "{}: {}; moving to {}",
-                    route.name(),
-                    first_line(&error),
-                    call.accounts[0].account
-                );
-                continue;
-            }
-            if let Some(remedy) = call.remedy(&error) {
-                tracing::warn!("{} refused {remedy}", route.name());
-                continue;
-            }
-            let Some(delay) = retries.next_delay(&error) else {
-                return Err(call.explain_failure(error));
-            };
-            tracing::warn!(
-                "{}: {}; {retries} in {:.1} s",
-                route.name(),
-                first_line(&error),
-                delay.as_secs_f64()
-            );
-            tokio::time::sleep(delay).await;
-        }
-    }
-
-    async fn prepare(&self, route: &Arc<Route>, order: Order, origin: Origin) -> Result<Prepared> {
-        order.check_model(route)?;
-        let mut accounts = route
-            .provider
-            .accounts(&self.credentials, route.key.as_deref())?;
-        self.rota.order(&mut accounts);
-        Prepared::new(route, order, origin, &self.hooks, accounts).await
-    }
-
-    async fn attempt(&self, call: &mut Prepared, origin: Origin) -> Result<Begun> {
-        if let Some(credential) = call.accounts.first_mut() {
-            *credential = self
-                .tokens
-                .keep_fresh(&call.route.provider, credential.clone())
-                .await?;
-        }
-        let mut sent = self.sender.send(call, origin).await?;
-        sent.dropped.extend_from_slice(&call.dropped);
-        Begun::wait(call.route.clone(), sent).await
-    }
 }
 
 impl Owner for Caller {
@@ -259,19 +121,9 @@ impl Owner for Caller {
 #[async_trait]
 impl ModelCalls for Caller {
     async fn complete_for_plugin(self: Arc<Self>, request: Request) -> Result<Answer> {
-        let begun = self
-            .with_fallback(Order::chat(request), Origin::Plugin)
-            .await?;
-        ChatStream::new(begun, self, None).answer().await
+        self.start_as(Origin::Plugin, Order::chat(request))
+            .await?
+            .answer()
+            .await
     }
-}
-
-fn first_line(error: &Error) -> &str {
-    error.message.lines().next().unwrap_or_default()
-}
-
-/// Whether a fallback model cannot take the call at all, so that the first failure is the one to report.
-fn is_unfit(error: &Error) -> bool {
-    let is_untranslatable = error.kind == ErrorKind::BadRequest && error.status.is_none();
-    error.kind == ErrorKind::Auth || is_untranslatable
 }

@@ -61,8 +61,8 @@ impl DryRun {
         Self {
             method: "CALL".into(),
             url: format!("plugin:{}", call.route.protocol),
-            headers: call.request.headers.clone(),
-            body: json::to_value(&call.request),
+            headers: call.chat.request.headers.clone(),
+            body: json::to_value(&call.chat.request),
         }
     }
 

@@ -1,8 +1,12 @@
 //! One model call, start to end: route, hooks, send, retry, fallback, answer.
 
+mod attempts;
 mod caller;
+mod chain;
 mod dry_run;
 mod errands;
+mod exchange;
+mod filters;
 mod from_plugin;
 mod order;
 mod outbound;
@@ -12,8 +16,12 @@ mod reader;
 mod retry;
 mod rota;
 mod send;
+mod steering;
 mod stream;
+mod watched;
+mod witness;
 
+pub(crate) use attempts::Attempts;
 pub(crate) use caller::Caller;
 pub use dry_run::DryRun;
 pub use errands::TokenCount;
@@ -21,6 +29,7 @@ pub(crate) use outcomes::{Observer, Outcomes};
 pub(crate) use rota::Rota;
 pub(crate) use send::Sender;
 pub use stream::ChatStream;
+pub(crate) use witness::Endings;
 
 use crate::hooks::Loaded;
 

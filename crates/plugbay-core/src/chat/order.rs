@@ -64,13 +64,6 @@ impl Order {
         }
     }
 
-    pub(super) fn caller_name(&self) -> Option<String> {
-        self.request
-            .caller
-            .as_ref()
-            .map(|caller| caller.name.clone())
-    }
-
     /// Refuses a model that whoever asked may not use.
     pub(super) fn check_model(&self, route: &Route) -> Result<()> {
         self.request
@@ -89,6 +82,10 @@ impl Errand {
 
 fn settings(incoming: &Incoming, headers: &HeaderMap) -> Request {
     let mut request = incoming.settings();
+    request.trace_parent = headers
+        .get("traceparent")
+        .and_then(|value| value.to_str().ok())
+        .map(Into::into);
     for name in PASSED_HEADERS {
         let values: Vec<_> = headers
             .get_all(name)

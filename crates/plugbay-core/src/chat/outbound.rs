@@ -67,9 +67,13 @@ impl Outbound {
             let (name, value) = credential.header(usual);
             http::set_header(headers, name, &value)?;
         }
-        for (name, value) in [&call.request.headers, &route.secret_headers, &login.headers]
-            .into_iter()
-            .flatten()
+        for (name, value) in [
+            &call.chat.request.headers,
+            &route.secret_headers,
+            &login.headers,
+        ]
+        .into_iter()
+        .flatten()
         {
             http::set_header(headers, name, value)?;
         }
@@ -88,7 +92,8 @@ impl Outbound {
 }
 
 /// What an `auth` hook is told of the request.
-fn facts(Prepared { route, request, .. }: &Prepared, purpose: Purpose) -> Value {
+fn facts(Prepared { route, chat, .. }: &Prepared, purpose: Purpose) -> Value {
+    let request = &chat.request;
     let by_user = !request.automated
         && request
             .messages

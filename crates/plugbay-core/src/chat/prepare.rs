@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use plugbay_config::{Signer, secrets};
-use plugbay_types::plugin::{Chat, Hook};
+use plugbay_types::plugin::{CallKind, Chat, Hook};
 use plugbay_types::{EmbeddingRequest, Error, ErrorKind, Message, Part, Request, Result, json};
 use plugbay_wire::{Outgoing, Passage, Protocol};
 
-use super::Origin;
+use super::chain::Chain;
 use super::order::{Errand, Order};
 use crate::credentials::Credential;
 use crate::explain::explain;
@@ -22,10 +22,12 @@ const CHAT_HOOKS: [Hook; 5] = [
     Hook::ChatHeaders,
 ];
 
+const DECIDING_HOOKS: [Hook; 2] = [Hook::ChatIntercept, Hook::ChatError];
 /// A call that is ready to be tried, as often as it takes.
 pub(super) struct Prepared {
     pub(super) route: Arc<Route>,
-    pub(super) request: Request,
+    /// The request, as the hooks have left it.
+    pub(super) chat: Chat,
     /// The first is the one in use.
     pub(super) accounts: Vec<Credential>,
     way: Way,
@@ -43,6 +45,20 @@ enum Way {
     Embedded(EmbeddingRequest),
 }
 
+impl Way {
+    fn kind(&self) -> CallKind {
+        match self {
+            Self::Passed(passage) | Self::PassedWhole(passage)
+                if !passage.wants_neutral_answer() =>
+            {
+                CallKind::Native
+            }
+            Self::Built | Self::Passed(_) | Self::PassedWhole(_) => CallKind::Chat,
+            Self::Counted(_) => CallKind::Count,
+            Self::Embedded(_) => CallKind::Embedding,
+        }
+    }
+}
 impl Prepared {
     /// Runs the hooks. A call that needs a credential and has none is refused.
     pub(super) async fn new(
@@ -51,11 +67,14 @@ impl Prepared {
             mut request,
             errand,
         }: Order,
-        origin: Origin,
-        hooks: &Hooks,
+        chain: &mut Chain,
         accounts: Vec<Credential>,
     ) -> Result<Self> {
         let credential = accounts.first();
+        let written = match &errand {
+            Errand::Relay(incoming) | Errand::Count(incoming) => incoming.body().clone(),
+            _ => Default::default(),
+        };
         let mut dropped = Vec::new();
         let mut way = match errand {
             Errand::Chat => Way::Built,
@@ -72,24 +91,35 @@ impl Prepared {
             Errand::Relay(incoming) => Way::PassedWhole(Passage::new(incoming)),
         };
         if let Way::Passed(passage) | Way::PassedWhole(passage) | Way::Counted(passage) = &mut way
-            && is_read(route, hooks, credential)
+            && is_read(route, &chain.hooks, credential)
         {
             passage.show(&mut request)?;
         }
 
-        let request = apply_hooks(hooks, route, request, origin).await?;
+        let mut chat = chat_of(route, with_defaults(route, request)?);
+        chat.kind = way.kind();
+        chat.unread = vec![
+            route.base_url.clone().unwrap_or_default().into(),
+            route.wire_model.clone().into(),
+            written,
+        ];
+        for hook in CHAT_HOOKS {
+            if hook != Hook::ChatMessage || !chat.request.message_hooks_done {
+                chain.run(hook, &mut chat).await?;
+            }
+        }
         explain!(
             "using {} over {}; credential: {}",
             route.name(),
             route.protocol,
             credential.map_or("none".into(), |found| found.source.to_string())
         );
-        if credential.is_none() && needs_credential(route, &request) {
+        if credential.is_none() && needs_credential(route, &chat.request) {
             return Err(no_key(&route.provider));
         }
         Ok(Self {
             route: route.clone(),
-            request,
+            chat,
             accounts,
             way,
             dropped,
@@ -103,15 +133,16 @@ impl Prepared {
     pub(super) fn build(&self, protocol: Protocol) -> Result<Outgoing> {
         let target = &self.route.target();
         match &self.way {
-            Way::Built => Ok(protocol.build(&self.request, target)),
+            Way::Built => Ok(protocol.build(&self.chat.request, target)),
             Way::Passed(passage) | Way::PassedWhole(passage) => {
-                passage.build(&self.request, target)
+                passage.build(&self.chat.request, target)
             }
-            Way::Counted(passage) => passage.build_count(&self.request, target),
+            Way::Counted(passage) => passage.build_count(&self.chat.request, target),
             Way::Embedded(embedding) => {
                 let mut embedding = embedding.clone();
                 // A message that a hook added is no text to embed.
                 let texts = self
+                    .chat
                     .request
                     .messages
                     .iter()
@@ -122,6 +153,22 @@ impl Prepared {
         }
     }
 
+    /// About how many bytes of input the provider will charge for.
+    pub(super) fn size(&mut self) -> usize {
+        let of_texts = self
+            .chat
+            .request
+            .texts_mut()
+            .iter()
+            .map(|text| text.len())
+            .sum();
+        match self.way {
+            Way::Counted(_) => 0,
+            // No hook has had the messages parsed.
+            _ if of_texts == 0 => self.chat.unread.iter().map(|bytes| bytes.len()).sum(),
+            _ => of_texts,
+        }
+    }
     /// Whether the provider is silent until its answer is complete.
     pub(super) fn is_answered_whole(&self) -> bool {
         matches!(self.way, Way::PassedWhole(_))
@@ -137,7 +184,7 @@ impl Prepared {
                 if error.kind == ErrorKind::BadRequest =>
             {
                 passage
-                    .mend(&self.request, &self.route.target())
+                    .mend(&self.chat.request, &self.route.target())
                     .then_some("the history as it was written; trying again with it repaired")
             }
             _ => None,
@@ -156,6 +203,7 @@ impl Prepared {
     fn drop_signatures(&mut self) -> bool {
         let mut dropped_any = false;
         for part in self
+            .chat
             .request
             .messages
             .iter_mut()
@@ -228,16 +276,14 @@ fn is_read(route: &Route, hooks: &Hooks, credential: Option<&Credential>) -> boo
             .authenticator(&route.provider.id, credential.kind())
             .is_some()
     };
+    let mut chat = Chat::default();
+    chat.provider.clone_from(&route.provider.id);
     credential.is_some_and(has_authenticator)
-        || hooks.would_see(&CHAT_HOOKS, &chat_of(route, Request::default()))
+        || hooks.would_see(&CHAT_HOOKS, &chat)
+        || hooks.would_see(&DECIDING_HOOKS, &chat)
 }
 
-async fn apply_hooks(
-    hooks: &Hooks,
-    route: &Route,
-    mut request: Request,
-    origin: Origin,
-) -> Result<Request> {
+fn with_defaults(route: &Route, mut request: Request) -> Result<Request> {
     // The model's options are the weakest, then the caller's, then the variant's.
     let own_options = std::mem::replace(&mut request.params.options, route.entry.options.clone());
     json::overlay(&mut request.params.options, &own_options);
@@ -246,22 +292,14 @@ async fn apply_hooks(
         add_header(&mut request.headers, &route.protocol, &name, &value);
     }
 
-    let mut chat = chat_of(route, request);
-    for hook in CHAT_HOOKS {
-        if hook == Hook::ChatMessage && chat.request.message_hooks_done {
-            continue;
-        }
-        hooks
-            .run_where(hook, &mut chat, |plugin| origin.may_use(plugin))
-            .await?;
-    }
-    Ok(chat.request)
+    Ok(request)
 }
 
 pub(super) fn chat_of(route: &Route, request: Request) -> Chat {
     let mut chat = Chat::default();
     chat.provider.clone_from(&route.provider.id);
     chat.model.clone_from(&route.model);
+    chat.info = route.entry.model.clone();
     chat.request = request;
     chat
 }

@@ -43,8 +43,7 @@ impl Rota {
     /// Puts first the account to use.
     pub(super) fn order(&self, accounts: &mut [Credential]) {
         if accounts.len() > 1 {
-            let rests = self.rests();
-            accounts.sort_by_cached_key(|account| rests.get(&name(account)).copied());
+            sort(accounts, &self.rests());
         }
     }
 
@@ -54,12 +53,12 @@ impl Rota {
             return false;
         };
         let now = millis(unix_time());
-        let mut rests = self.rests();
         // At least a moment, so that it goes behind every account that is ready.
-        rests.insert(name(failed), now.saturating_add(millis(rest).max(1000)));
-        self.keep(&rests);
-
-        accounts.sort_by_cached_key(|account| rests.get(&name(account)).copied());
+        let end = now.saturating_add(millis(rest).max(1000));
+        lock(&self.rests).insert(name(failed), end);
+        let rests = self.rests();
+        self.share(&rests);
+        sort(accounts, &rests);
         rests.get(&name(&accounts[0])).is_none_or(|end| *end <= now)
     }
 
@@ -76,8 +75,7 @@ impl Rota {
         rests.clone()
     }
 
-    fn keep(&self, rests: &Rests) {
-        lock(&self.rests).extend(rests.clone());
+    fn share(&self, rests: &Rests) {
         if let Some(file) = &self.file
             && let Err(error) =
                 files::write(file, json::to_string(rests).as_bytes(), Access::Private)
@@ -87,6 +85,9 @@ impl Rota {
     }
 }
 
+fn sort(accounts: &mut [Credential], rests: &Rests) {
+    accounts.sort_by_cached_key(|account| rests.get(&name(account)).copied());
+}
 /// A key that is replaced starts afresh. A login is the same account through its refreshes.
 fn name(account: &Credential) -> String {
     let key = if account.is_oauth() {

@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use ::http::HeaderMap;
 use plugbay_config::{Timeout, secrets};
+use plugbay_types::plugin::Hook;
 use plugbay_types::{Error, Result};
 use plugbay_wire::{Outgoing, Protocol};
 use reqwest::Response;
@@ -14,7 +15,7 @@ use super::outbound::{Outbound, Purpose};
 use super::prepare::Prepared;
 use super::reader::{self, Deadlines};
 use super::stream::Sent;
-use super::{Origin, from_plugin};
+use super::{Origin, exchange, from_plugin};
 use crate::hooks::Hooks;
 use crate::http::{self, Http};
 use crate::sign::Signers;
@@ -43,38 +44,29 @@ impl Sender {
     pub(super) async fn send(&self, call: &Prepared, origin: Origin) -> Result<Sent> {
         let name = &call.route.protocol;
         if let Some(protocol) = Protocol::from_name(name) {
-            return self.over_http(call, protocol).await;
+            return self.over_http(call, protocol, origin).await;
         }
         match self.hooks.speaker(name) {
-            Some(plugin) if origin.may_use(plugin) => Ok(Sent {
-                events: from_plugin::events(plugin.clone(), call),
-                headers: Vec::new(),
-                dropped: Vec::new(),
-            }),
+            Some(plugin) if origin.may_use(plugin) => {
+                Ok(Sent::from_plugin(from_plugin::events(plugin.clone(), call)))
+            }
             _ => Err(Error::plugin(format!(
                 "a plugin's model call cannot use the protocol {name}"
             ))),
         }
     }
 
-    async fn over_http(&self, call: &Prepared, protocol: Protocol) -> Result<Sent> {
+    async fn over_http(&self, call: &Prepared, protocol: Protocol, origin: Origin) -> Result<Sent> {
         let Outbound {
             head: mut request,
             outgoing,
         } = Outbound::new(call, protocol, &self.hooks, Purpose::Send).await?;
         *request.body_mut() = Some(outgoing.bytes().into());
-        if let Some(signer) = call.signer() {
-            Box::pin(self.signers.sign(signer, &call.route.options, &mut request)).await?;
-        }
-
-        tracing::debug!("POST {}", secrets::mask_url(request.url().as_str()));
-        let home = request.url().origin();
-        let stay_home = |url: &Url| require_origin(url, &home);
         let deadlines = deadlines(call);
         let response = http::within(
             deadlines.first,
             "a response",
-            self.http.send(request, &stay_home),
+            self.post(call, request, origin),
         )
         .await??;
         if !response.status().is_success() {
@@ -85,6 +77,32 @@ impl Sender {
             events: reader::events(response, outgoing.decoder(), deadlines),
             dropped: outgoing.dropped,
         })
+    }
+    async fn post(
+        &self,
+        call: &Prepared,
+        mut request: reqwest::Request,
+        origin: Origin,
+    ) -> Result<Response> {
+        for plugin in self.hooks.with(Hook::HttpExchange) {
+            if origin.may_use(plugin)
+                && plugin.serves(&call.route.provider.id)
+                && let Some(response) =
+                    Box::pin(exchange::run(plugin, &call.route, &mut request)).await?
+            {
+                return Ok(response);
+            }
+        }
+        // After the plugins, which never see the cloud's credentials.
+        if let Some(signer) = call.signer() {
+            Box::pin(self.signers.sign(signer, &call.route.options, &mut request)).await?;
+        }
+
+        tracing::debug!("POST {}", secrets::mask_url(request.url().as_str()));
+        let home = request.url().origin();
+        self.http
+            .send(request, &|url| require_origin(url, &home))
+            .await
     }
 }
 

@@ -4,11 +4,13 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use futures::{Stream, StreamExt};
+use futures::{Stream, StreamExt, stream};
 use plugbay_types::{Answer, Error, ErrorKind, Event, Result, Summary};
 
 use super::Events;
 use super::outcomes::Outcomes;
+use super::watched;
+use super::witness::Witness;
 use crate::provider::Route;
 
 /// What made a call. A stream keeps it alive, so that plugins can ask models until the answer ends.
@@ -23,6 +25,15 @@ pub(super) struct Sent {
     pub(super) dropped: Vec<String>,
 }
 
+impl Sent {
+    pub(super) fn from_plugin(events: Events) -> Self {
+        Self {
+            events,
+            headers: Vec::new(),
+            dropped: Vec::new(),
+        }
+    }
+}
 /// An answer whose first event has arrived.
 pub(super) struct Begun {
     route: Arc<Route>,
@@ -46,9 +57,10 @@ impl Begun {
 pub struct ChatStream {
     owner: Arc<dyn Owner>,
     route: Arc<Route>,
-    first: Option<Event>,
     /// `None` after the end.
-    rest: Option<Events>,
+    events: Option<Events>,
+    /// A plugin answered in the provider's place, which costs nothing.
+    is_intercepted: bool,
     caller: Option<String>,
     headers: Vec<(String, String)>,
     dropped: Vec<String>,
@@ -57,13 +69,16 @@ pub struct ChatStream {
 plugbay_types::opaque_debug!(ChatStream);
 
 impl ChatStream {
-    pub(super) fn new(begun: Begun, owner: Arc<dyn Owner>, caller: Option<String>) -> Self {
+    pub(super) fn new(begun: Begun, owner: Arc<dyn Owner>, witness: Witness) -> Self {
+        let events = stream::iter([Ok(begun.first)])
+            .chain(begun.sent.events)
+            .boxed();
         Self {
             owner,
-            caller,
+            caller: witness.caller.as_ref().map(|caller| caller.name.clone()),
+            is_intercepted: witness.interceptor.is_some(),
             route: begun.route,
-            first: Some(begun.first),
-            rest: Some(begun.sent.events),
+            events: Some(watched::events(events, witness)),
             headers: begun.sent.headers,
             dropped: begun.sent.dropped,
         }
@@ -76,12 +91,15 @@ impl ChatStream {
         summary.cost = prices
             .zip(summary.usage)
             .map(|(prices, usage)| prices.of(&usage));
+        if self.is_intercepted {
+            summary.cost = Some(0.0);
+        }
         self.owner.outcomes().finished(summary);
-        self.rest = None;
+        self.events = None;
     }
 
     fn fail(&mut self, error: Error) -> Error {
-        self.rest = None;
+        self.events = None;
         self.owner
             .outcomes()
             .failed(error.context(self.route.name()), self.caller.as_deref())
@@ -121,12 +139,10 @@ impl Stream for ChatStream {
     type Item = Result<Event>;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let item = match (self.first.take(), &mut self.rest) {
-            (Some(first), _) => Some(Ok(first)),
-            (None, Some(rest)) => ready!(rest.poll_next_unpin(context)),
-            (None, None) => None,
+        let Some(events) = &mut self.events else {
+            return Poll::Ready(None);
         };
-        let mut event = match item {
+        let mut event = match ready!(events.poll_next_unpin(context)) {
             Some(Ok(event)) => event,
             Some(Err(error)) => return Poll::Ready(Some(Err(self.fail(error)))),
             None => return Poll::Ready(None),

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::auth::{Accounts, Logins, Tokens};
 use crate::catalog::Catalog;
-use crate::chat::{Caller, Observer, Outcomes, Rota, Sender};
+use crate::chat::{Attempts, Caller, Endings, Observer, Outcomes, Rota, Sender};
 use crate::credentials::{self, Store};
 use crate::hooks::Hooks;
 use crate::http::Http;
@@ -87,15 +87,21 @@ impl Parts {
             discovery,
         ));
         let accounts = Accounts::new(environment.clone(), credentials.clone(), providers.clone());
-        let caller = Arc::new(Caller {
+        let attempts = Attempts {
             layers: layers.clone(),
             router: router.clone(),
             hooks: hooks.clone(),
             tokens,
             sender: Sender::new(http.clone(), signers, hooks.clone()),
-            outcomes: Outcomes::new(hooks.clone(), recipe.observers.clone()),
             rota: Rota::new(&environment),
             credentials,
+        };
+        let caller = Arc::new(Caller {
+            router: router.clone(),
+            hooks: hooks.clone(),
+            attempts,
+            outcomes: Outcomes::new(hooks.clone(), recipe.observers.clone()),
+            endings: Endings::default(),
         });
         let model_calls: Arc<dyn ModelCalls> = caller.clone();
         plugin_context.connect(Arc::downgrade(&model_calls));

@@ -71,8 +71,9 @@ impl Plugbay {
 
     /// Gives `event` hooks half a second to catch up, and lets a token refresh end. Call it before the process does.
     pub async fn flush(&self) {
+        self.0.caller.endings.flush().await;
         self.0.hooks.flush().await;
-        self.0.caller.tokens.flush().await;
+        self.0.caller.attempts.tokens.flush().await;
     }
 }
 
@@ -113,7 +114,7 @@ impl Plugbay {
         self.0.caller.count_tokens(incoming, headers).await
     }
 
-    /// Runs every hook and builds the request, and sends nothing.
+    /// Routes the request, runs the hooks that change it and builds it, and sends nothing.
     pub async fn dry_run(&self, request: Request) -> Result<DryRun> {
         self.0
             .caller

@@ -11,6 +11,8 @@ use super::loaded::Loaded;
 use super::subject::narrowed_to;
 
 const QUEUE: usize = 1024;
+/// The most events that one hook call is offered.
+const BATCH: usize = 256;
 const FLUSH_PATIENCE: Duration = Duration::from_millis(500);
 
 pub(super) struct Events {
@@ -53,6 +55,19 @@ impl Events {
         }
     }
 
+    /// Hands a plugin's own work to its `event` hook, whatever else that listens to.
+    pub(super) fn defer(&self, plugin: &Arc<Loaded>, properties: Value) {
+        let mut notice = Notice::default();
+        notice.kind = "deferred".into();
+        notice.properties = Arc::new(properties);
+        if let Some(observer) = self
+            .observers
+            .iter()
+            .find(|observer| Arc::ptr_eq(&observer.plugin, plugin))
+        {
+            observer.send(notice);
+        }
+    }
     pub(super) async fn flush(&self) {
         futures::future::join_all(self.observers.iter().map(Observer::flush)).await;
     }
@@ -101,17 +116,24 @@ impl Observer {
 
 async fn deliver(plugin: Arc<Loaded>, mut queue: mpsc::Receiver<Item>) {
     let first_failure = Once::new();
-    while let Some(item) = queue.recv().await {
-        match item {
-            Item::Flush(reached) => {
-                let _ = reached.send(());
+    let mut items = Vec::new();
+    while queue.recv_many(&mut items, BATCH).await > 0 {
+        let mut notice = Notice::default();
+        let mut flushes = Vec::new();
+        for item in items.drain(..) {
+            match item {
+                Item::Notice(next) => notice.waiting.push_back(next),
+                Item::Flush(reached) => flushes.push(reached),
             }
-            Item::Notice(mut notice) => {
-                if let Err(error) = plugin.call(Call::Event(&mut notice)).await {
-                    first_failure
-                        .call_once(|| tracing::warn!("{}", plugin.blame(Hook::Event, &error)));
-                }
+        }
+
+        while notice.advance() {
+            if let Err(error) = plugin.call(Call::Event(&mut notice)).await {
+                first_failure.call_once(|| tracing::warn!("{}", plugin.blame(Hook::Event, &error)));
             }
+        }
+        for reached in flushes {
+            let _ = reached.send(());
         }
     }
 }

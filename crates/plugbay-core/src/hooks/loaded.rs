@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use plugbay_config::{address, secrets};
-use plugbay_types::plugin::{Call, Grants, Hook, Login, Manifest, Plugin};
-use plugbay_types::{Error, Result, json, text};
+use plugbay_types::plugin::{Call, Grants, Hook, Login, Manifest, Plugin, Refusal};
+use plugbay_types::{Error, ErrorKind, Result, json, text};
 use serde::Serialize;
 
 use super::subject::{self, check_header};
 
+const LONGEST_REASON: usize = 2000;
 pub(crate) struct Loaded {
     pub(crate) plugin: Arc<dyn Plugin>,
     pub(crate) manifest: Manifest,
@@ -78,7 +79,7 @@ impl Loaded {
         self.manifest.hooks.contains(&hook)
     }
 
-    pub(super) fn serves(&self, provider: &str) -> bool {
+    pub(crate) fn serves(&self, provider: &str) -> bool {
         subject::serves(&self.manifest, &self.grants, provider)
     }
 
@@ -121,6 +122,27 @@ impl Loaded {
         ))
     }
 
+    /// Its refusal, as the error that a client is told.
+    pub(crate) fn refused(&self, refusal: &Refusal) -> Error {
+        let kind = match refusal.status {
+            401 | 403 => ErrorKind::Auth,
+            429 => ErrorKind::RateLimit,
+            _ => ErrorKind::Plugin,
+        };
+        let why = text::printable(&text::clip(&refusal.message, LONGEST_REASON));
+        let mut error = Error::new(
+            kind,
+            format!(
+                "plugin \"{}\" refused the request: {why}",
+                self.manifest.name
+            ),
+        );
+        error.status = Some(refusal.status);
+        error.retry_after = refusal
+            .wait
+            .map(|seconds| Duration::from_secs(seconds.into()));
+        secrets::scrubbed(error)
+    }
     pub(crate) async fn authenticate(&self, login: &mut Login) -> Result<()> {
         if self.is_stock() {
             // Options reach here only from trusted config, and the rest from the user's own answers.
@@ -182,7 +204,6 @@ pub(crate) fn named_hosts<'a>(
     for (name, value) in settings {
         if name.to_ascii_lowercase().ends_with("url")
             && let Some(host) = host_and_port(value)
-            && !host.contains('*')
         {
             hosts.push(format!("api.{host}"));
             hosts.push(host);
@@ -191,12 +212,10 @@ pub(crate) fn named_hosts<'a>(
     hosts
 }
 
-fn host_and_port(url: &str) -> Option<String> {
+/// The `net` entry for a URL.
+pub(crate) fn host_and_port(url: &str) -> Option<String> {
     let scheme = if url.contains("://") { "" } else { "https://" };
     let url = address::parse_url(&format!("{scheme}{url}")).ok()?;
-    Some(format!(
-        "{}:{}",
-        url.host_str()?,
-        url.port_or_known_default()?
-    ))
+    let host = url.host_str().filter(|host| !host.contains('*'))?;
+    Some(format!("{host}:{}", url.port_or_known_default()?))
 }

@@ -1,5 +1,6 @@
 //! The chain: runs each hook through the plugins in load order.
 
+mod call;
 mod events;
 mod loaded;
 mod subject;
@@ -7,13 +8,13 @@ mod subject;
 use std::sync::Arc;
 
 use events::Events;
-pub(crate) use loaded::Loaded;
 pub use loaded::PluginInfo;
 #[cfg(feature = "wasm")]
 pub(crate) use loaded::named_hosts;
+pub(crate) use loaded::{Loaded, host_and_port};
 use plugbay_config::secrets;
-use plugbay_types::plugin::{Call, Hook, ToolDefinition, ToolRun};
-use plugbay_types::{Error, Result, json, text, wildcard};
+use plugbay_types::plugin::{Call, Hook, ToolDefinition, ToolRun, Visit};
+use plugbay_types::{Error, Identity, Result, json, text, wildcard};
 use serde_json::Value;
 pub(crate) use subject::Subject;
 
@@ -48,21 +49,30 @@ impl Hooks {
     /// The subject is what that hook's [`Call`] lends. A change that the plugin's grants do not
     /// cover is an error.
     pub async fn run<T: Subject>(&self, hook: Hook, subject: &mut T) -> Result<()> {
-        self.run_where(hook, subject, |_| true).await
-    }
-
-    pub(crate) async fn run_where<T: Subject>(
-        &self,
-        hook: Hook,
-        subject: &mut T,
-        wanted: impl Fn(&Loaded) -> bool,
-    ) -> Result<()> {
         for plugin in self.with(hook) {
-            if wanted(plugin) && subject.concerns(&plugin.manifest, &plugin.grants) {
+            if subject.concerns(&plugin.manifest, &plugin.grants) {
                 run_one(plugin, hook, subject).await?;
             }
         }
         Ok(())
+    }
+
+    /// Whether any plugin has this hook.
+    pub fn has(&self, hook: Hook) -> bool {
+        self.with(hook).next().is_some()
+    }
+
+    /// Runs the `server.caller` hooks, and gives whom they name. The first refusal is the error.
+    pub async fn identify(&self, mut visit: Visit) -> Result<Option<Identity>> {
+        for plugin in self.with(Hook::ServerCaller) {
+            if visit.concerns(&plugin.manifest, &plugin.grants) {
+                run_one(plugin, Hook::ServerCaller, &mut visit).await?;
+            }
+            if let Some(refusal) = &visit.refusal {
+                return Err(plugin.refused(refusal));
+            }
+        }
+        Ok(visit.caller)
     }
 
     /// Whether any plugin would be handed `subject` in one of `hooks`.
@@ -76,6 +86,9 @@ impl Hooks {
         self.events.notify(kind, properties);
     }
 
+    pub(crate) fn defer(&self, plugin: &Arc<Loaded>, properties: Value) {
+        self.events.defer(plugin, properties);
+    }
     pub(crate) async fn flush(&self) {
         self.events.flush().await;
     }
@@ -158,7 +171,12 @@ impl Hooks {
     }
 }
 
-async fn run_one<T: Subject>(plugin: &Loaded, hook: Hook, subject: &mut T) -> Result<()> {
+/// Runs one plugin's hook, under its grants and its `onError`.
+pub(crate) async fn run_one<T: Subject>(
+    plugin: &Loaded,
+    hook: Hook,
+    subject: &mut T,
+) -> Result<()> {
     let guarded = T::is_guarded(hook);
     let explaining = is_explaining();
     if !(guarded || explaining || plugin.skip_errors) {
@@ -169,7 +187,7 @@ async fn run_one<T: Subject>(plugin: &Loaded, hook: Hook, subject: &mut T) -> Re
     let before = subject.snapshot(hook);
     let mut outcome = plugin.call(subject.lend(hook)).await;
     if guarded && outcome.is_ok() {
-        outcome = subject.check(&before, &plugin.grants);
+        outcome = subject.check(hook, &before, &plugin.grants);
     }
     match outcome {
         Ok(()) if explaining => report(plugin, hook, &before, &subject.snapshot(hook)),
@@ -184,15 +202,17 @@ async fn run_one<T: Subject>(plugin: &Loaded, hook: Hook, subject: &mut T) -> Re
 }
 
 /// Says what a hook changed. Old values are not shown: a redactor's are the very secrets that it removed.
-fn report(
-    plugin: &Loaded,
-    hook: Hook,
-    before: &impl serde::Serialize,
-    after: &impl serde::Serialize,
-) {
+fn report<T: Subject>(plugin: &Loaded, hook: Hook, before: &T, after: &T) {
     let before = json::to_value(before);
     let after = json::to_value(after);
     for (path, new) in json::diff(&before, &after) {
+        if T::is_private(&path) {
+            explain!(
+                "plugin \"{}\" in {hook} changed {path}",
+                plugin.manifest.name
+            );
+            continue;
+        }
         let mut new = new.clone();
         secrets::mask_named(&path, &mut new);
         let path = path.trim_start_matches("request.");

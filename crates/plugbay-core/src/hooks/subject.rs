@@ -1,8 +1,7 @@
 //! For each thing that hooks are lent: whom it concerns, and which changes need which grant.
 
-use plugbay_config::address;
 use plugbay_types::plugin::{
-    Call, Chat, Command, Compaction, Grants, Hook, Manifest, Permission, Route, Shell, ToolRun,
+    Call, Command, Compaction, Grants, Hook, Manifest, Permission, Route, Shell, ToolRun,
 };
 use plugbay_types::{Error, Result, Tool, wildcard};
 use serde::Serialize;
@@ -25,10 +24,14 @@ pub trait Subject: Clone + Serialize + Send {
     }
 
     /// Refuses the changes since `before` that the grants do not cover.
-    fn check(&self, _before: &Self, _grants: &Grants) -> Result<()> {
+    fn check(&self, _hook: Hook, _before: &Self, _grants: &Grants) -> Result<()> {
         Ok(())
     }
 
+    /// Whether the value at this dotted path may hold a secret, so that `--explain` only names it.
+    fn is_private(_path: &str) -> bool {
+        false
+    }
     /// A copy of at least what `hook` may change.
     fn snapshot(&self, _hook: Hook) -> Self {
         self.clone()
@@ -73,78 +76,6 @@ pub(super) fn check_header(name: &str, value: &str, provider: &str, grants: &Gra
     }
 }
 
-impl Subject for Chat {
-    fn lend(&mut self, hook: Hook) -> Call<'_> {
-        match hook {
-            Hook::ChatMessage => Call::ChatMessage(self),
-            Hook::ChatSystemTransform => Call::ChatSystemTransform(self),
-            Hook::ChatMessagesTransform => Call::ChatMessagesTransform(self),
-            Hook::ChatParams => Call::ChatParams(self),
-            _ => Call::ChatHeaders(self),
-        }
-    }
-
-    fn concerns(&self, manifest: &Manifest, _: &Grants) -> bool {
-        narrowed_to(&manifest.only.providers, &self.provider)
-    }
-
-    fn is_guarded(hook: Hook) -> bool {
-        matches!(hook, Hook::ChatParams | Hook::ChatHeaders)
-    }
-
-    fn check(&self, before: &Self, grants: &Grants) -> Result<()> {
-        for (name, value) in &self.request.params.options {
-            if before.request.params.options.get(name) != Some(value) {
-                address::check_option(name, &self.provider, grants)?;
-            }
-        }
-        for (name, value) in &self.request.headers {
-            if before.request.headers.get(name) != Some(value) {
-                check_header(name, value, &self.provider, grants)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The history is copied only for the hook that may rewrite it, so that its length costs the others nothing.
-    fn snapshot(&self, hook: Hook) -> Self {
-        let mut copy = Self::default();
-        let request = &self.request;
-        match hook {
-            Hook::ChatMessage => {
-                if let Some(at) = request.prompt_index() {
-                    copy.request.messages.push(request.messages[at].clone());
-                }
-            }
-            Hook::ChatSystemTransform => copy.request.system.clone_from(&request.system),
-            Hook::ChatMessagesTransform => copy.request.messages.clone_from(&request.messages),
-            _ => {
-                copy.request.params = request.params.clone();
-                copy.request.headers = request.headers.clone();
-            }
-        }
-        copy
-    }
-
-    fn restore(&mut self, snapshot: Self, hook: Hook) {
-        let request = &mut self.request;
-        let mut old = snapshot.request;
-        match hook {
-            Hook::ChatMessage => {
-                if let Some(at) = request.prompt_index() {
-                    request.messages.splice(at..=at, old.messages.pop());
-                }
-            }
-            Hook::ChatSystemTransform => request.system = old.system,
-            Hook::ChatMessagesTransform => request.messages = old.messages,
-            _ => {
-                request.params = old.params;
-                request.headers = old.headers;
-            }
-        }
-    }
-}
-
 impl Subject for Route {
     fn lend(&mut self, _: Hook) -> Call<'_> {
         Call::Loader(self)
@@ -158,7 +89,7 @@ impl Subject for Route {
         true
     }
 
-    fn check(&self, _: &Self, grants: &Grants) -> Result<()> {
+    fn check(&self, _: Hook, _: &Self, grants: &Grants) -> Result<()> {
         self.headers
             .iter()
             .try_for_each(|(name, value)| check_header(name, value, &self.provider, grants))
@@ -203,7 +134,7 @@ impl Subject for Permission {
         true
     }
 
-    fn check(&self, before: &Self, grants: &Grants) -> Result<()> {
+    fn check(&self, _: Hook, before: &Self, grants: &Grants) -> Result<()> {
         if self.decision < before.decision && !grants.permissions {
             Err(Grants::refusal("loosen permissions", "permissions", &true))
         } else {
@@ -222,7 +153,7 @@ impl Subject for Shell {
     }
 
     /// A variable such as `BASH_ENV` or `PATH` would run the plugin's code outside the sandbox.
-    fn check(&self, before: &Self, grants: &Grants) -> Result<()> {
+    fn check(&self, _: Hook, before: &Self, grants: &Grants) -> Result<()> {
         let mut changed = self
             .variables
             .iter()

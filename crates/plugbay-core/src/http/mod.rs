@@ -226,6 +226,12 @@ pub(crate) fn late(patience: Duration, who: &str) -> Error {
 
 /// Names the host and the deepest cause. The whole URL may hold a secret.
 pub(crate) fn failure(error: reqwest::Error) -> Error {
+    // A body that a plugin gives fails with an error of ours.
+    let mut causes =
+        std::iter::successors(std::error::Error::source(&error), |cause| cause.source());
+    if let Some(own) = causes.find_map(|cause| cause.downcast_ref::<Error>()) {
+        return own.clone();
+    }
     let place = error.url().map_or_else(|| "the server".into(), place);
     let (kind, what) = match &error {
         error if error.is_timeout() => (

@@ -10,9 +10,11 @@ use plugbay_types::{Result, json};
 use super::context::Context;
 use super::sandbox;
 use crate::hooks::Loaded;
+use crate::state::State;
 
 pub(super) async fn load(context: &Context, layers: &mut Layers) -> Result<Vec<Loaded>> {
     let environment = &context.environment;
+    let state = State::new(layers.config().state.as_deref())?;
     let mut loaded = Vec::new();
     for located in Located::all(environment, layers)? {
         let start = Instant::now();
@@ -26,8 +28,13 @@ pub(super) async fn load(context: &Context, layers: &mut Layers) -> Result<Vec<L
         if !is_turned_on(component.manifest(), environment) {
             continue;
         }
-        let mut plugin =
-            sandbox::confine(context, component, &located, listed.entry.options.clone());
+        let mut plugin = sandbox::confine(
+            context,
+            &state,
+            component,
+            &located,
+            listed.entry.options.clone(),
+        );
         warn_of_grants(&plugin, listed, layers);
         plugin.load_time = start.elapsed();
         loaded.push(plugin);

@@ -108,12 +108,15 @@ fn idle_hooks(plugin: &Loaded) -> impl Iterator<Item = String> {
     let built_in = |name: &String| plugbay_wire::Protocol::from_name(name).is_some();
     manifest.hooks.iter().filter_map(move |hook| {
         let why = match hook {
-            Hook::Loader | Hook::Auth if manifest.wants.providers.is_empty() => {
+            Hook::Loader | Hook::Auth | Hook::HttpExchange
+                if manifest.wants.providers.is_empty() =>
+            {
                 "asks for no \"providers\""
             }
             Hook::Protocol if manifest.protocols.iter().all(built_in) => {
                 "names no \"protocols\" of its own"
             }
+            Hook::ServerCaller if !manifest.wants.callers => "does not ask for \"callers\"",
             Hook::Tool if manifest.tools.is_empty() => "defines no \"tools\"",
             _ => return None,
         };

@@ -13,10 +13,12 @@ use serde_json::Value;
 
 use super::context::Context;
 use super::services::PluginServices;
-use crate::hooks::{Loaded, named_hosts};
+use crate::hooks::{Loaded, host_and_port, named_hosts};
+use crate::state::State;
 
 pub(super) fn confine(
     context: &Context,
+    state: &State,
     component: Component,
     located: &Located,
     options: Value,
@@ -46,7 +48,8 @@ pub(super) fn confine(
         .timeout
         .map(|millis| Duration::from_millis(millis.into()));
     sandbox.memory = entry.memory.map(|mebibytes| (mebibytes as usize) << 20);
-    sandbox.services = Some(Arc::new(PluginServices::new(context, located.identity())));
+    let store = state.store(environment, located.identity());
+    sandbox.services = Some(Arc::new(PluginServices::new(context, store)));
 
     let digest = (!is_stock).then(|| component.digest().to_owned());
     let mut loaded = Loaded::new(component.sandboxed(sandbox), entry.path.clone(), grants);
@@ -85,6 +88,12 @@ fn stock_grants(manifest: &Manifest, environment: &Environment) -> Grants {
         variables.push((name, value.trim()));
     }
     let mut grants = manifest.wants.clone();
+    let endpoints = variables
+        .iter()
+        .filter(|(name, _)| name.ends_with("_ENDPOINT"));
+    grants
+        .net
+        .extend(endpoints.filter_map(|(_, url)| host_and_port(url)));
     grants.net.extend(named_hosts(variables.into_iter()));
     grants
 }

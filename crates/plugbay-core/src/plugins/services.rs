@@ -1,5 +1,8 @@
 //! What the core does for a sandboxed plugin: its requests, its model calls and its store.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
@@ -10,18 +13,18 @@ use plugbay_types::{Error, Request, Result, json};
 
 use super::context::Context;
 use crate::http::failure;
-use crate::state::State;
+use crate::state::Store;
 
 pub(super) struct PluginServices {
     context: Context,
-    state: State,
+    store: Arc<dyn Store>,
 }
 
 impl PluginServices {
-    pub(super) fn new(context: &Context, identity: &str) -> Self {
+    pub(super) fn new(context: &Context, store: Arc<dyn Store>) -> Self {
         Self {
             context: context.clone(),
-            state: State::new(&context.environment, identity),
+            store,
         }
     }
 }
@@ -67,10 +70,18 @@ impl Services for PluginServices {
     }
 
     async fn load(&self, key: &str) -> Result<Option<String>> {
-        self.state.load(key)
+        self.store.load(key).await
     }
 
     async fn save(&self, key: &str, value: Option<String>) -> Result<()> {
-        self.state.save(key, value).await
+        self.store.save(key, value).await
+    }
+
+    async fn save_for(&self, key: &str, value: String, life: Duration) -> Result<()> {
+        self.store.save_for(key, value, life).await
+    }
+
+    async fn add(&self, key: &str, amount: i64, life: Duration) -> Result<i64> {
+        self.store.add(key, amount, life).await
     }
 }

@@ -4,7 +4,8 @@ use futures::StreamExt;
 use plugbay_config::Layers;
 use plugbay_install::Located;
 use plugbay_types::plugin::{
-    Call, Chat, Command, Compaction, Exchange, Hook, Permission, Route, Shell, ToolRun,
+    Answering, Call, Chat, Command, Compaction, Exchange, Hook, Permission, ResponsePiece, Route,
+    Shell, ToolRun, Transfer, Visit,
 };
 use plugbay_types::{Answer, Error, Object, Result, Summary, Tool, json};
 use serde::Serialize;
@@ -14,6 +15,7 @@ use serde_json::{Value, json};
 use super::context::Context;
 use super::sandbox;
 use crate::hooks::{Loaded, Subject};
+use crate::state::State;
 
 /// Loads one plugin by path or name, with the grants and options of its entry if config lists it.
 pub(crate) async fn load(
@@ -30,7 +32,10 @@ pub(crate) async fn load(
         .read(&context.environment, &*context.http)
         .await
         .map_err(|error| error.context(format!("cannot load plugin {spec}")))?;
-    Ok(sandbox::confine(context, component, &located, options))
+    let state = State::new(layers.config().state.as_deref())?;
+    Ok(sandbox::confine(
+        context, &state, component, &located, options,
+    ))
 }
 
 /// Runs one hook on `input`, and gives the changed values by their dotted paths.
@@ -59,16 +64,19 @@ pub(crate) async fn call(plugin: &Loaded, hook: Hook, input: Value) -> Result<Va
         Hook::Event => unchained(plugin, input, |notice| Call::Event(notice)).await?,
         Hook::Tool => unchained(plugin, input, |run| Call::Tool(run)).await?,
         Hook::Protocol => exchange(plugin, read(as_chat(input))?).await,
-        Hook::Loader => chained::<Route>(plugin, hook, input).await?,
-        Hook::ToolDefinition => chained::<Tool>(plugin, hook, input).await?,
+        Hook::HttpExchange => transfer(plugin, read(input)?).await,
+        Hook::Loader => chained::<Route>(plugin, hook, read(input)?).await,
+        Hook::ToolDefinition => chained::<Tool>(plugin, hook, read(input)?).await,
         Hook::ToolExecuteBefore | Hook::ToolExecuteAfter => {
-            chained::<ToolRun>(plugin, hook, input).await?
+            chained::<ToolRun>(plugin, hook, read(input)?).await
         }
-        Hook::PermissionAsk => chained::<Permission>(plugin, hook, input).await?,
-        Hook::CommandExecuteBefore => chained::<Command>(plugin, hook, input).await?,
-        Hook::SessionCompacting => chained::<Compaction>(plugin, hook, input).await?,
-        Hook::ShellEnv => chained::<Shell>(plugin, hook, input).await?,
-        _ => chained::<Chat>(plugin, hook, as_chat(input)).await?,
+        Hook::PermissionAsk => chained::<Permission>(plugin, hook, read(input)?).await,
+        Hook::CommandExecuteBefore => chained::<Command>(plugin, hook, read(input)?).await,
+        Hook::SessionCompacting => chained::<Compaction>(plugin, hook, read(input)?).await,
+        Hook::ShellEnv => chained::<Shell>(plugin, hook, read(input)?).await,
+        Hook::ChatAnswer => chained::<Answering>(plugin, hook, read(with_identity(input))?).await,
+        Hook::ServerCaller => chained::<Visit>(plugin, hook, read(with_identity(input))?).await,
+        _ => chained(plugin, hook, read_chat(input)?).await,
     };
     outcome.map_err(|error| plugin.blame(hook, &error))
 }
@@ -94,6 +102,24 @@ fn as_chat(mut input: Value) -> Value {
     input
 }
 
+/// Lets a caller be written as a name.
+fn with_identity(mut input: Value) -> Value {
+    if let Some(name @ Value::String(_)) = input.get_mut("caller") {
+        *name = json!({"name": name});
+    }
+    input
+}
+
+/// A request never reads its caller from JSON, so that is set apart.
+fn read_chat(input: Value) -> Result<Chat> {
+    let mut input = with_identity(input);
+    let caller = input
+        .as_object_mut()
+        .and_then(|fields| fields.shift_remove("caller"));
+    let mut chat: Chat = read(as_chat(input))?;
+    chat.request.caller = read(caller.unwrap_or_default())?;
+    Ok(chat)
+}
 fn read<T: DeserializeOwned>(input: Value) -> Result<T> {
     let unknown = &mut |key: serde_ignored::Path| {
         tracing::warn!("the input's {key} is not part of this hook's subject")
@@ -110,21 +136,17 @@ fn changes(before: &Value, after: &impl Serialize) -> Value {
         .collect()
 }
 
-/// The outer error is the input's, the inner the plugin's.
-async fn chained<T: Subject + DeserializeOwned>(
-    plugin: &Loaded,
-    hook: Hook,
-    input: Value,
-) -> Result<Result<Value>> {
-    let before: T = read(input)?;
+/// Gives what the hook changed.
+async fn chained<T: Subject>(plugin: &Loaded, hook: Hook, before: T) -> Result<Value> {
     let mut subject = before.clone();
-    let outcome = plugin
-        .call(subject.lend(hook))
-        .await
-        .and_then(|()| subject.check(&before, &plugin.grants));
-    Ok(outcome.map(|()| changes(&json::to_value(&before), &subject)))
+    plugin.call(subject.lend(hook)).await?;
+    if T::is_guarded(hook) {
+        subject.check(hook, &before, &plugin.grants)?;
+    }
+    Ok(changes(&json::to_value(&before), &subject))
 }
 
+/// The outer error is the input's, the inner the plugin's.
 async fn unchained<T: Serialize + DeserializeOwned>(
     plugin: &Loaded,
     input: Value,
@@ -158,4 +180,32 @@ async fn exchange(plugin: &Loaded, mut exchange: Exchange) -> Result<Value> {
     }
     answer.summary = summary?;
     Ok(json::to_value(&answer))
+}
+
+async fn transfer(plugin: &Loaded, mut transfer: Transfer) -> Result<Value> {
+    let before = json::to_value(&transfer);
+    let pieces = transfer.listen().collect::<Vec<_>>();
+    let run = async {
+        let outcome = plugin.call(Call::HttpExchange(&mut transfer)).await;
+        transfer.close();
+        outcome
+    };
+    let (outcome, pieces) = futures::join!(run, pieces);
+    outcome?;
+
+    let mut changed = changes(&before, &transfer);
+    let mut body = Vec::new();
+    for piece in pieces {
+        match piece {
+            ResponsePiece::Head(status, headers) => {
+                changed["response"] = json!({"status": status, "headers": headers})
+            }
+            ResponsePiece::Body(bytes) => body.extend(bytes),
+            _ => {}
+        }
+    }
+    if !body.is_empty() {
+        changed["response"]["body"] = String::from_utf8_lossy(&body).into();
+    }
+    Ok(changed)
 }

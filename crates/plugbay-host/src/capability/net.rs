@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures::TryStreamExt;
 use http_body_util::{BodyExt, Limited, StreamBody};
-use plugbay_types::plugin::Login;
+use plugbay_types::plugin::{Login, Transfer};
 use plugbay_types::{Error, ErrorKind, Result};
 use wasmtime_wasi_http::{Error as WasiError, RequestOptions, WasiBody, WasiHttpHooks};
 
@@ -21,7 +21,7 @@ pub struct Response(pub(crate) http::Response<Body>);
 pub(crate) struct Net {
     sandbox: Arc<Sandbox>,
     log: Log,
-    /// Hosts that the user named for the login that is under way.
+    /// Hosts that the user named for the login or the provider that the hook under way is about.
     named_hosts: Vec<String>,
 }
 
@@ -35,10 +35,13 @@ impl Net {
     }
 
     pub(crate) fn widen_for(&mut self, subject: &dyn Any) {
-        self.named_hosts = subject
+        let of_login = subject
             .downcast_ref::<Login>()
-            .map(|login| login.named_hosts.clone())
-            .unwrap_or_default();
+            .map(|login| &login.named_hosts);
+        let of_provider = subject
+            .downcast_ref::<Transfer>()
+            .map(|transfer| &transfer.named_hosts);
+        self.named_hosts = of_login.or(of_provider).cloned().unwrap_or_default();
     }
 
     pub(crate) async fn fetch(

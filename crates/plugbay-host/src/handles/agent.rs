@@ -92,4 +92,8 @@ impl HostNotice for State {
         get kind() -> String = |notice| notice.kind.clone();
         get properties() -> String = |notice| notice.properties.to_string();
     }
+
+    fn advance(&mut self, handle: Resource<Notice>) -> wasmtime::Result<bool> {
+        Ok(self.subject(&handle)?.advance())
+    }
 }

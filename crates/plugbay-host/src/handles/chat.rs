@@ -1,10 +1,11 @@
 use plugbay_types::json;
-use plugbay_types::plugin::{Chat, Exchange};
-use plugbay_types::{Event, Message, ToolCall};
+use plugbay_types::plugin::{Chat, Exchange, Refusal, Verdict};
+use plugbay_types::{Event, Message, Part, Request, ToolCall};
+use sha2::{Digest, Sha256};
 use wasmtime::bail;
 use wasmtime::component::Resource;
 
-use super::{field, parse, word};
+use super::{field, name_of, parse, word};
 use crate::bindings::types::{HostChat, HostExchange};
 use crate::state::State;
 
@@ -48,7 +49,66 @@ impl HostChat for State {
         get header(name: String) -> Option<String> = |chat| chat.request.headers.get(&name.to_lowercase()).cloned();
         set [ChatHeaders] set_header(name: String, value: String) = |chat| chat.request.headers.insert(name.to_lowercase(), value);
         set [ChatHeaders] remove_header(name: String) = |chat| chat.request.headers.shift_remove(&name.to_lowercase());
+        get caller() -> Option<String> = |chat| name_of(&chat.request.caller);
+        get trace_parent() -> Option<String> = |chat| chat.request.trace_parent.clone();
+        get kind() -> String = |chat| json::to_word(&chat.kind);
+        get model_info() -> String = |chat| json::to_string(&chat.info);
+        get tools() -> String = |chat| json::to_string(&chat.request.tools);
+        get fingerprint() -> String = |chat| fingerprint(chat);
+
+        get scratch() -> String = |chat| chat.scratch.clone();
+        set set_scratch(value: String) = |chat| chat.scratch = value;
+        set [ChatMessagesTransform] set_texts(changes: Vec<(u32, String)>) = |chat| set_texts(&mut chat.request, changes)?;
+
+        set [ChatRoute, ChatError] route_to(model: String) = |chat| chat.verdict = Some(Verdict::Route(model));
+
+        set [ChatIntercept] answer_text(text: String) = |chat| chat.verdict = Some(Verdict::Answer(vec![Part::text(text)]));
+        set [ChatIntercept] answer_parts(parts: String) = |chat| chat.verdict = Some(Verdict::Answer(parse(&parts)?));
+        set [ChatIntercept] refuse(status: u16, message: String, wait: Option<u32>) =
+            |chat| chat.verdict = Some(Verdict::Refuse(Refusal::new(status, message, wait)));
+
+        get failure() -> Option<String> = |chat| chat.error.as_ref().map(json::to_string);
+        get attempts() -> u32 = |chat| chat.attempts;
+        set [ChatError] retry(delay: u32) = |chat| chat.verdict = Some(Verdict::Retry(delay));
+        set [ChatError] fall_back() = |chat| chat.verdict = Some(Verdict::FallBack);
+        set [ChatError] fail() = |chat| chat.verdict = Some(Verdict::Fail);
     }
+
+    fn texts(&mut self, handle: Resource<Chat>) -> wasmtime::Result<Vec<String>> {
+        let texts = self.subject(&handle)?.request.texts_mut();
+        Ok(texts.into_iter().map(|text| text.clone()).collect())
+    }
+}
+
+fn set_texts(request: &mut Request, changes: Vec<(u32, String)>) -> wasmtime::Result<()> {
+    let mut texts = request.texts_mut();
+    for (index, new) in changes {
+        let Some(text) = texts.get_mut(index as usize) else {
+            bail!("named text {index}, which is past the end");
+        };
+        **text = new;
+    }
+    Ok(())
+}
+
+fn fingerprint(chat: &Chat) -> String {
+    // These differ between requests that get the same answer.
+    let mut request = chat.request.clone();
+    request.session = None;
+    request.trace_parent = None;
+
+    let mut hasher = Sha256::new();
+    hasher.update(json::to_string(&(
+        &chat.provider,
+        &chat.model,
+        chat.kind,
+        request,
+    )));
+    for bytes in &chat.unread {
+        hasher.update((bytes.len() as u64).to_le_bytes());
+        hasher.update(bytes);
+    }
+    hex::encode(hasher.finalize())
 }
 
 fn within(index: u32, length: usize) -> wasmtime::Result<usize> {

@@ -33,10 +33,12 @@ macro_rules! methods {
 }
 
 mod agent;
+mod answer;
 mod chat;
+mod http;
 mod setup;
 
-use plugbay_types::Object;
+use plugbay_types::{Identity, Object};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use wasmtime::format_err;
@@ -56,18 +58,27 @@ impl Weight for String {
     }
 }
 
-impl Weight for Vec<String> {
+impl<T: Weight> Weight for Vec<T> {
     fn weight(&self) -> usize {
-        self.iter()
-            .map(|text| text.len() + size_of::<String>())
-            .sum()
+        self.iter().map(|item| item.weight() + size_of::<T>()).sum()
+    }
+}
+
+impl<T: Weight> Weight for Option<T> {
+    fn weight(&self) -> usize {
+        self.as_ref().map_or(0, T::weight)
+    }
+}
+
+impl<A: Weight, B: Weight> Weight for (A, B) {
+    fn weight(&self) -> usize {
+        self.0.weight() + self.1.weight()
     }
 }
 
 impl Weight for u16 {}
 impl Weight for u32 {}
-impl Weight for Option<u32> {}
-impl Weight for Option<f64> {}
+impl Weight for f64 {}
 
 fn parse<T: DeserializeOwned>(json: &str) -> wasmtime::Result<T> {
     serde_json::from_str(json)
@@ -81,4 +92,8 @@ fn word<T: DeserializeOwned>(word: String) -> wasmtime::Result<T> {
 
 fn field(object: &Object, name: &str) -> Option<String> {
     object.get(name).map(Value::to_string)
+}
+
+fn name_of(caller: &Option<Identity>) -> Option<String> {
+    caller.as_ref().map(|caller| caller.name.clone())
 }

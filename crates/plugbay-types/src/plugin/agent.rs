@@ -1,5 +1,6 @@
 //! What the hooks of the agent loop are lent.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -142,4 +143,19 @@ pub struct Notice {
     pub kind: String,
     /// The details.
     pub properties: Arc<Value>,
+    /// The events that wait behind it. The hook fires for each of them that it does not [take](Self::advance).
+    #[serde(skip)]
+    pub waiting: VecDeque<Notice>,
+}
+
+impl Notice {
+    /// Becomes the next event that waits, if there is one, so that one hook call can handle many.
+    pub fn advance(&mut self) -> bool {
+        let Some(next) = self.waiting.pop_front() else {
+            return false;
+        };
+        self.kind = next.kind;
+        self.properties = next.properties;
+        true
+    }
 }

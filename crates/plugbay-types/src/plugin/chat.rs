@@ -1,5 +1,6 @@
 //! What the hooks of a model call are lent.
 
+use bytes::Bytes;
 use futures::channel::mpsc::{Sender, channel};
 use futures::{SinkExt, Stream};
 use serde::{Deserialize, Serialize};
@@ -7,11 +8,12 @@ use serde::{Deserialize, Serialize};
 use crate::answer::{Event, Finish, Usage};
 use crate::error::{Error, ErrorKind, Result};
 use crate::json::Object;
-use crate::message::Message;
+use crate::message::{Message, Part};
+use crate::model::Model;
 use crate::request::Request;
 
 /// How many events a plugin may be ahead of whoever reads them.
-const EVENTS_AHEAD: usize = 16;
+pub(super) const EVENTS_AHEAD: usize = 16;
 
 /// A model call about to be made.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -24,6 +26,79 @@ pub struct Chat {
     pub model: String,
     /// The request as the hooks before have left it.
     pub request: Request,
+    /// What the call is for.
+    pub kind: CallKind,
+    /// The model's limits and prices.
+    pub info: Model,
+    /// The plugin's own value. It starts empty, and lasts through every hook of one call.
+    pub scratch: String,
+    /// In `chat.error`: what went wrong.
+    pub error: Option<Error>,
+    /// In `chat.error`: how many attempts at this model have failed.
+    pub attempts: u32,
+    /// Set in `chat.route`, `chat.intercept` or `chat.error`. Later plugins are then not asked.
+    pub verdict: Option<Verdict>,
+    /// What else shapes the answer, such as the endpoint and a gateway client's own body.
+    #[serde(skip)]
+    pub unread: Vec<Bytes>,
+}
+
+/// What a call is for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum CallKind {
+    /// An answer of text, reasoning and tool calls.
+    #[default]
+    Chat,
+    /// An answer that only its own protocol can carry, such as several choices or a provider's own tool.
+    Native,
+    /// Vectors for the messages.
+    Embedding,
+    /// A count of the request's tokens.
+    Count,
+}
+
+/// What a plugin decides about a call.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// In `chat.route` or `chat.error`: ask this `provider/model` instead.
+    Route(String),
+    /// In `chat.intercept`: this is the answer, and no provider is asked.
+    Answer(Vec<Part>),
+    /// In `chat.intercept`: the call is not made.
+    Refuse(Refusal),
+    /// In `chat.error`: try again after this many milliseconds.
+    Retry(u32),
+    /// In `chat.error`: go on to the next fallback model.
+    FallBack,
+    /// In `chat.error`: give up.
+    Fail,
+}
+
+/// A plugin's no, as a client is told it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Refusal {
+    /// An HTTP status from 400 to 599.
+    pub status: u16,
+    /// The reason.
+    pub message: String,
+    /// In how many seconds to try again.
+    pub wait: Option<u32>,
+}
+
+impl Refusal {
+    /// A refusal.
+    pub fn new(status: u16, message: impl Into<String>, wait: Option<u32>) -> Self {
+        Self {
+            status,
+            message: message.into(),
+            wait,
+        }
+    }
 }
 
 impl Chat {

@@ -27,6 +27,9 @@ pub struct Grants {
     /// Providers to define, to see the credential of, or to move.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub providers: Vec<String>,
+    /// Patterns of `provider/model`s to send calls to, besides those that config sets up.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub routes: Vec<String>,
     /// Loosening the user's permissions.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub permissions: bool,
@@ -36,6 +39,9 @@ pub struct Grants {
     /// Running subagents from its tools.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub subagent: bool,
+    /// Seeing the keys of a gateway's callers, and deciding who they are.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub callers: bool,
 }
 
 impl Grants {
@@ -105,9 +111,11 @@ impl Grants {
             write: lists(&self.write, &other.write),
             exec: lists(&self.exec, &other.exec),
             providers: lists(&self.providers, &other.providers),
+            routes: lists(&self.routes, &other.routes),
             permissions: flags(self.permissions, other.permissions),
             model: flags(self.model, other.model),
             subagent: flags(self.subagent, other.subagent),
+            callers: flags(self.callers, other.callers),
         }
     }
 
@@ -138,6 +146,10 @@ impl Grants {
         check(&self.exec, program, "run", "exec")
     }
 
+    /// Refuses a `provider/model` that `routes` does not name.
+    pub fn check_route(&self, model: &str) -> Result<()> {
+        check(&self.routes, model, "send the call to", "routes")
+    }
     /// Refuses a provider that `providers` does not name.
     pub fn check_provider(&self, provider: &str) -> Result<()> {
         check(

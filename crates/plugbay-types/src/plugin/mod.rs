@@ -24,17 +24,21 @@
 //! ```
 
 mod agent;
+mod answering;
 mod chat;
 mod grants;
+mod http;
 mod manifest;
 mod setup;
 
 pub use agent::{
     Command, Compaction, Decision, Notice, Permission, Shell, Subagents, Task, ToolRun,
 };
+pub use answering::{AnswerStep, Answering, Ending, Outcome};
 pub use async_trait::async_trait;
-pub use chat::{Chat, Exchange};
+pub use chat::{CallKind, Chat, Exchange, Refusal, Verdict};
 pub use grants::Grants;
+pub use http::{ResponsePiece, Transfer, Visit};
 pub use manifest::{
     LoginKind, LoginMethod, LoginPrompt, Manifest, Only, PromptKind, ToolDefinition,
 };
@@ -130,6 +134,18 @@ hooks! {
     ShellEnv(Shell) = "shell.env",
     /// Observes.
     Event(Notice) = "event",
+    /// Chooses another model.
+    ChatRoute(Chat) = "chat.route",
+    /// Answers in the provider's place, or refuses.
+    ChatIntercept(Chat) = "chat.intercept",
+    /// Decides what follows a failure that came before any output.
+    ChatError(Chat) = "chat.error",
+    /// Changes, holds back or stops the answer, and sees how it ended.
+    ChatAnswer(Answering) = "chat.answer",
+    /// Stands between the built request and the provider.
+    HttpExchange(Transfer) = "http.exchange",
+    /// Names the caller of a gateway, or refuses them.
+    ServerCaller(Visit) = "server.caller",
 }
 
 impl Hook {

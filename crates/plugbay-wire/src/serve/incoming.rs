@@ -36,6 +36,8 @@ pub(super) struct Content {
     pub(super) lost: Vec<String>,
     pub(super) lost_tools: Vec<String>,
     pub(super) essential: Option<String>,
+    /// Some tool is no plain function, so the answer may hold what has no neutral form.
+    pub(super) has_native_tools: bool,
 }
 
 /// Whether text that only hooks should see is read too.
@@ -133,6 +135,10 @@ impl Incoming {
         self.protocol
     }
 
+    /// The body as the client wrote it.
+    pub fn body(&self) -> &Bytes {
+        &self.body
+    }
     /// Whether the client wants the answer as it arrives.
     pub fn is_streamed(&self) -> bool {
         self.is_streamed
@@ -222,7 +228,10 @@ impl Incoming {
                 }
             }
         }
-        content.tools = self.dialect.tools(&self.tools()?, &mut content.lost_tools);
+        let tools = self.tools()?;
+        content.tools = self.dialect.tools(&tools, &mut content.lost_tools);
+        let is_native = |tool: &Value| tool["type"].is_string() && tool["type"] != "function";
+        content.has_native_tools = !content.lost_tools.is_empty() || tools.iter().any(is_native);
         Ok(content)
     }
 }

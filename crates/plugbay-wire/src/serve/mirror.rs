@@ -38,16 +38,12 @@ impl Mirror {
 
     pub(super) fn frame(&mut self, name: &str, data: &[u8], out: &mut Vec<u8>) {
         if self.protocol != Protocol::OpenAiChat {
-            let renamed = self
-                .names_model(data)
-                .then(|| self.renamed(data))
-                .flatten()
-                .map(|event| event.to_string());
-            return write_frame(
-                name,
-                &[renamed.as_ref().map_or(data, String::as_bytes)],
-                out,
-            );
+            if self.names_model(data)
+                && let Some(event) = self.renamed(data)
+            {
+                return write_frame(name, &[event.to_string().as_bytes()], out);
+            }
+            return write_frame(name, &[data], out);
         }
         if data == b"[DONE]" {
             return;

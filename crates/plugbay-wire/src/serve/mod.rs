@@ -10,12 +10,14 @@ mod passage;
 mod patch;
 mod refused;
 mod reply;
+mod revision;
 
 pub use embeddings::{read_embedding_request, write_embeddings};
 pub use incoming::Incoming;
 pub use passage::Passage;
 use plugbay_types::{Error, json};
 pub use reply::Reply;
+pub use revision::Revision;
 use serde_json::Value;
 
 use crate::dialect::Dialect;
@@ -63,11 +65,7 @@ pub fn error_body(protocol: Protocol, error: &Error, status: u16) -> Value {
     let mut body = dialect(protocol)
         .unwrap_or(&openai_chat::Server)
         .error(error, status);
-    let theirs = error
-        .upstream
-        .as_ref()
-        .and_then(|upstream| serde_json::from_str::<Value>(upstream.body.as_ref()?).ok());
-    if let Some(Value::Object(theirs)) = theirs
+    if let Some(Value::Object(theirs)) = upstream_body(error)
         && theirs
             .get("error")
             .is_some_and(|error| error["message"].is_string())
@@ -82,4 +80,9 @@ pub fn error_body(protocol: Protocol, error: &Error, status: u16) -> Value {
         }
     }
     body
+}
+
+/// What a provider of the client's own protocol said when it failed.
+fn upstream_body(error: &Error) -> Option<Value> {
+    serde_json::from_str(error.upstream.as_ref()?.body.as_ref()?).ok()
 }

@@ -50,6 +50,19 @@ impl Passage {
         Ok(())
     }
 
+    /// Whether a neutral answer holds all that the client asked for. It is known after [`Self::show`].
+    pub fn wants_neutral_answer(&self) -> bool {
+        let settings = &self.incoming.settings;
+        let wants_more = settings
+            .lost
+            .iter()
+            .any(|name| name.to_lowercase().contains("logprobs"));
+        let has_plain_tools = self
+            .shown
+            .as_ref()
+            .is_some_and(|shown| !shown.has_native_tools);
+        settings.essential.is_none() && !wants_more && has_plain_tools
+    }
     /// After a refusal: whether repair would change the history and lose nothing. If so, the next build repairs it.
     pub fn mend(&mut self, request: &Request, target: &Target) -> bool {
         let Ok((whole, content)) = self.whole(request) else {

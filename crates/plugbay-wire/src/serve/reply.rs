@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use plugbay_types::{Answer, Error, Event, Frame};
-use serde_json::Value;
 
 use super::incoming::Incoming;
 use super::mirror::Mirror;
@@ -73,9 +72,7 @@ impl Reply {
         match (&mut self.state, self.protocol) {
             (State::Translated(writer), _) => writer.fail(&body, out),
             (_, Protocol::OpenAiResponses) => {
-                let theirs = error.upstream.as_ref().and_then(|upstream| {
-                    serde_json::from_str::<Value>(upstream.body.as_ref()?).ok()
-                });
+                let theirs = super::upstream_body(error);
                 let ours = || serde_json::json!({"type": "response.failed", "response": {"status": "failed", "error": body["error"]}});
                 write_event(
                     &theirs

@@ -1,5 +1,6 @@
 //! A plugin that does whatever its options say, well-behaved or not.
 
+mod call;
 use std::cell::RefCell;
 use std::hint::black_box;
 
@@ -9,7 +10,7 @@ plugin!(
     manifest: r#"{"name": "probe", "version": "1.0.0", "logins": [{"id": "paste", "label": "Paste", "kind": "code", "redirect": "https://probe.test/code"}],
         "tools": [{"name": "probe_tool"}],
         "wants": {"net": ["*"], "env": ["*"], "read": ["*"], "write": ["*"], "exec": ["*"], "providers": ["*"],
-                  "permissions": true, "model": true, "subagent": true}}"#,
+                  "permissions": true, "model": true, "subagent": true, "routes": ["*"], "callers": true}}"#,
     config: config,
     auth: auth,
     loader: loader,
@@ -25,6 +26,12 @@ plugin!(
     session_compacting: compacting,
     shell_env: shell,
     event: event,
+    chat_route: call::route,
+    chat_intercept: call::intercept,
+    chat_error: call::error,
+    chat_answer: call::answer,
+    http_exchange: call::exchange,
+    server_caller: call::caller,
 );
 
 thread_local!(static KEPT: RefCell<Option<Chat>> = const { RefCell::new(None) });
@@ -136,6 +143,7 @@ fn act(order: &Value) -> Result<String> {
             let count = host::load("count")?.map_or(0, |count| count.len()) + 1;
             host::save("count", Some(&"x".repeat(count))).map(|()| count.to_string())?
         }
+        "add" => host::add("sum", 1, 3600)?.to_string(),
         "huge" => return Err("x".repeat(100 << 20)),
         "env" => variable(with).ok_or(format!("no variable {with}"))?,
         "read" => std::fs::read_to_string(with).map_err(failed)?,

@@ -1,10 +1,14 @@
 //! The model endpoints.
 
+mod budget;
+mod cache;
 mod callers;
 mod endpoints;
 mod malformed;
 mod oidc;
 mod passing;
+mod redact;
+mod shared_state;
 mod translating;
 
 use plugbay_tests::model::{self, Say};
@@ -112,4 +116,21 @@ fn events_in(answer: &Received) -> Vec<Value> {
 
 fn done(protocol: &str) -> Reply {
     Reply::new(200, model::frames(protocol, &Say::Text("Done.")).concat())
+}
+
+/// A request in the protocol that `path` speaks.
+fn prompt_for(path: &str, text: &str, stream: bool) -> Value {
+    match path {
+        RESPONSES => json!({"input": text, "stream": stream}),
+        GEMINI => json!({"contents": [{"role": "user", "parts": [{"text": text}]}]}),
+        _ => hello(json!({"messages": [{"role": "user", "content": text}], "stream": stream})),
+    }
+}
+
+/// Config with one stock plugin, and two callers whose keys are their names.
+fn with_stock(name: &str, options: Value) -> Value {
+    json!({
+        "plugin": [{"path": format!("stock:{name}"), "options": options}],
+        "server": {"callers": {"ada": {"key": "ada"}, "bo": {"key": "bo"}}},
+    })
 }

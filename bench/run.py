@@ -287,7 +287,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if not arguments.isolated:
         prepare()
-        os.execvp("unshare", ["unshare", "--map-root-user", "--net", sys.executable, "-u", *sys.argv, "--isolated"])
+        # For root, a user namespace would only take away nginx's folders.
+        as_root = ["--map-root-user"] if os.geteuid() else []
+        os.execvp("unshare", ["unshare", *as_root, "--net", sys.executable, "-u", *sys.argv, "--isolated"])
     set_flags, up = 0x8914, 1
     fcntl.ioctl(socket.socket(), set_flags, struct.pack("16sH22x", b"lo", up))
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)

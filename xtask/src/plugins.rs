@@ -24,6 +24,7 @@ const STOCK: &[&str] = &[
     "otel",
     "redact",
     "vertex",
+    "websearch",
 ];
 /// Each other guest, and the folder that its component is committed in.
 const OTHERS: &[(&str, &str)] = &[

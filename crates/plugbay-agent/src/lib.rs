@@ -20,24 +20,31 @@
 mod agents;
 mod attachment;
 mod bus;
+mod commands;
+mod encoding;
 mod event;
+mod jobs;
+mod lsp;
 mod mcp;
 mod permission;
 mod process;
+mod programs;
 mod prompt;
 mod runtime;
 pub mod session;
 mod sessions;
+mod skills;
 mod store;
 mod tools;
 mod turn;
 
 pub use agents::{Agent, agents};
 pub use attachment::attachment;
+pub use commands::commands;
 pub use event::{
     CallPlace, Event, PermissionRequest, Question, QuestionOption, QuestionRequest, Reply, Status,
 };
-pub use mcp::McpStatus;
+pub use mcp::{McpLogin, McpStatus};
 pub use prompt::{Approval, Outcome, Prompt};
 pub use runtime::Runtime;
 pub use store::Store;

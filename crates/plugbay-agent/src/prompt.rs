@@ -27,6 +27,8 @@ pub struct Prompt {
     pub no_tools: bool,
     /// Patterns of tools to deny for this prompt.
     pub denied_tools: Vec<String>,
+    /// Attach each file that the text names as `@path`. A command's always are.
+    pub attach_mentions: bool,
     /// Save the message and call no model.
     pub no_reply: bool,
     /// What becomes of a permission that would ask.

@@ -42,13 +42,16 @@ impl Runtime {
             bus,
             sessions,
             mcp: Default::default(),
+            language_servers: Default::default(),
+            jobs: Default::default(),
             approvals: Default::default(),
         })))
     }
 
     /// Runs a prompt to its end. An error here means that nothing was saved; a later one is in the [`Outcome`].
     pub async fn prompt(&self, prompt: Prompt) -> Result<Outcome> {
-        turn::run(&self.0, prompt).await
+        // Boxed, so that a host's compiler need not look through so deep a future.
+        futures::FutureExt::boxed(turn::run(&self.0, prompt)).await
     }
 
     /// Stops a session's prompt, on whichever server runs it.
@@ -68,8 +71,10 @@ impl Runtime {
         self.0.mcp.statuses(&self.0.live.current().await).await
     }
 
-    /// Ends the MCP servers that were started, and lets events drain. Call it before the process ends.
+    /// Ends the jobs and servers that were started, and lets events drain. Call it before the process ends.
     pub async fn shut_down(&self) {
+        self.0.jobs.end_all();
+        self.0.language_servers.stop().await;
         self.0.mcp.stop().await;
         self.0.bus.drain().await;
         self.0.live.latest().flush().await;
@@ -119,7 +124,9 @@ impl Runtime {
 
     /// Deletes a session that is not running, with its subagents' sessions.
     pub async fn delete_session(&self, id: &str) -> Result<()> {
-        self.0.sessions.delete(id).await
+        self.0.sessions.delete(id).await?;
+        self.0.jobs.end_those_of(id);
+        Ok(())
     }
 
     /// Compacts a session now.

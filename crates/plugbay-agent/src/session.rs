@@ -176,6 +176,9 @@ pub struct Step {
     /// It stands in for everything before it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub summary: bool,
+    /// The digests of the attachments that it was made without, since its provider refuses them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub refused: Vec<String>,
 }
 
 /// Disjoint token counts.

@@ -41,7 +41,11 @@ impl Sessions {
         title: Option<String>,
         parent: Option<String>,
     ) -> Result<Session> {
-        let session = Session::new(&self.environment, title, parent);
+        self.add(Session::new(&self.environment, title, parent))
+            .await
+    }
+
+    pub(crate) async fn add(&self, session: Session) -> Result<Session> {
         self.store.insert(&session).await?;
         self.announce(&session);
         Ok(session)

@@ -44,9 +44,9 @@ pub(crate) enum Command {
     /// Look at agents
     #[command(subcommand)]
     Agent(Listing),
-    /// Look at MCP servers
+    /// Look at MCP servers, and log in to them
     #[command(subcommand)]
-    Mcp(Listing),
+    Mcp(Mcp),
     /// Show the config, with each value's origin and secrets masked
     Config {
         /// Print the JSON Schema of a config file
@@ -246,6 +246,17 @@ pub(crate) enum Session {
     Delete { id: String },
 }
 
+#[derive(Subcommand)]
+pub(crate) enum Mcp {
+    /// Start each, and list its tools and prompts
+    #[command(alias = "ls")]
+    List,
+    /// Log in to one, in the browser
+    #[command(alias = "login")]
+    Auth { name: String },
+    /// Remove a login
+    Logout { name: String },
+}
 #[derive(Subcommand)]
 pub(crate) enum Listing {
     /// List them

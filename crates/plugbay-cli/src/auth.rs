@@ -270,21 +270,26 @@ impl Prompter for User {
     }
 
     async fn show(&self, url: &str, code: Option<&str>) {
-        if let Some(code) = code {
-            say!("Open {url} and enter the code {code}");
-            return;
+        match code {
+            Some(code) => say!("Open {url} and enter the code {code}"),
+            None => open_in_browser(url),
         }
-        say!("Open {url}");
-        if terminal::is_present()
-            && let Some(opener) = browser_opener()
-        {
-            let _ = std::process::Command::new(opener)
-                .arg(url)
-                .stdin(Stdio::null())
-                .stdout(Stdio::null())
-                .stderr(Stdio::null())
-                .spawn();
-        }
+    }
+}
+
+/// Shows the address, and on a desktop also opens it if it is a web page's.
+pub(crate) fn open_in_browser(url: &str) {
+    say!("Open {url}");
+    if terminal::is_present()
+        && url.starts_with("http")
+        && let Some(opener) = browser_opener()
+    {
+        let _ = std::process::Command::new(opener)
+            .arg(url)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn();
     }
 }
 

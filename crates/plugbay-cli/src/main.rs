@@ -17,6 +17,7 @@ mod config;
 mod doctor;
 mod failure;
 mod log;
+mod mcp;
 mod models;
 mod plugin;
 mod run;
@@ -89,7 +90,7 @@ async fn dispatch(
         Command::Plugin(plugin) => plugin::run(brief, plugin, format).await,
         Command::Session(session) => session::run(brief, session, format).await,
         Command::Agent(_) => session::agents(&brief.build().await?, format),
-        Command::Mcp(_) => session::mcp(brief, format).await,
+        Command::Mcp(command) => mcp::run(brief, command, format).await,
         Command::Config { schema: true } => Ok(out!("{:#}", plugbay_core::config::schema())?),
         Command::Config { schema: false } => config::show(&brief.build().await?, format),
         Command::Trust { yes } => {

@@ -1,8 +1,8 @@
-//! `plugbay session`, `agent` and `mcp`.
+//! `plugbay session` and `agent`.
 
 use anyhow::Result;
+use plugbay_agent::Runtime;
 use plugbay_agent::session::{Content, Message};
-use plugbay_agent::{McpStatus, Runtime};
 use plugbay_core::{Builder, Error, ErrorKind, Live, Plugbay};
 use plugbay_types::json;
 use plugbay_types::text;
@@ -134,42 +134,4 @@ pub(crate) fn agents(core: &Plugbay, format: Format) -> Result<()> {
         out!("{name:<20} {mode:<9} {description}")?;
     }
     Ok(())
-}
-
-pub(crate) async fn mcp(builder: Builder, format: Format) -> Result<()> {
-    let servers = mcp_servers(Live::new(builder).await?).await?;
-    if format == Format::Json {
-        return Ok(out!(
-            "{:#}",
-            servers
-                .iter()
-                .map(|(name, status)| (name, json!(status)))
-                .collect::<Value>()
-        )?);
-    }
-    if servers.is_empty() {
-        say!("No MCP server is set up. They go under \"mcp\" in config.");
-    }
-    for (name, status) in &servers {
-        out!("{name:<20} {}", describe(status))?;
-    }
-    Ok(())
-}
-
-pub(crate) async fn mcp_servers(live: Live) -> Result<Vec<(String, McpStatus)>> {
-    let runtime =
-        Runtime::with_store(live.into(), plugbay_agent::Store::in_memory().await?).await?;
-    let servers = runtime.mcp_servers().await;
-    runtime.shut_down().await;
-    Ok(servers)
-}
-
-fn describe(status: &McpStatus) -> String {
-    match status {
-        McpStatus::Connected { tools, .. } => {
-            format!("connected, {} tools: {}", tools.len(), tools.join(", "))
-        }
-        McpStatus::Failed { error, .. } => format!("failed: {}", text::printable(error)),
-        _ => "disabled".into(),
-    }
 }

@@ -20,7 +20,6 @@ const OPTIONS: &[&str] = &[
 ];
 /// OpenCode's keys for things that Plugbay does not have. An existing config holds them for good reason.
 const FOREIGN_KEYS: &[&str] = &[
-    "$schema",
     "theme",
     "keybinds",
     "tui",
@@ -32,32 +31,39 @@ const FOREIGN_KEYS: &[&str] = &[
     "username",
     "snapshot",
     "watcher",
-    "formatter",
-    "lsp",
     "color",
-    "name",
+    "argument-hint",
+    "disable_paste_summary",
     "prune",
     "mdns",
 ];
 /// A longer text in the wrong place may be a key, so an error does not quote it.
 const LONGEST_QUOTE: usize = 12;
 
-/// Refuses a value of the wrong type, and gives a warning for each key that nothing reads.
-pub(crate) fn check(layer: &Layer) -> Result<Vec<String>> {
+/// The keys of a layer that nothing reads.
+#[derive(Default)]
+pub(crate) struct Unread {
+    pub(crate) warnings: Vec<String>,
+    /// Those of OpenCode's that change nothing of what an agent does, each with its place.
+    pub(crate) foreign: Vec<String>,
+}
+
+/// Refuses a value of the wrong type.
+pub(crate) fn check(layer: &Layer) -> Result<Unread> {
     let mut checker = Checker {
         layer,
-        warnings: Vec::new(),
+        unread: Unread::default(),
     };
     let config: Config = checker.read("", &layer.value)?;
     for (id, provider) in &config.provider {
         checker.provider(&child("/provider", id), provider)?;
     }
-    Ok(checker.warnings)
+    Ok(checker.unread)
 }
 
 struct Checker<'a> {
     layer: &'a Layer,
-    warnings: Vec<String>,
+    unread: Unread,
 }
 
 impl Checker<'_> {
@@ -70,7 +76,7 @@ impl Checker<'_> {
                 .find(|known| known.eq_ignore_ascii_case(&joined))
             {
                 let place = self.layer.place(&child(&format!("{at}/options"), name));
-                self.warnings.push(format!(
+                self.unread.warnings.push(format!(
                     "{place}: unknown option {name}; did you mean {meant}?"
                 ));
             }
@@ -88,11 +94,17 @@ impl Checker<'_> {
     fn read<T: DeserializeOwned>(&mut self, base: &str, value: &Value) -> Result<T> {
         let mut warn_of_unknown = |path: serde_ignored::Path| {
             let pointer = format!("{base}{}", pointer_of(&path));
-            if !FOREIGN_KEYS.contains(&pointer::last_step(&pointer)) {
-                let place = self.layer.place(&pointer);
-                let key = dotted(&pointer);
-                self.warnings
-                    .push(format!("{place}: unknown key {key}, which is ignored"));
+            let place = self.layer.place(&pointer);
+            let key = dotted(&pointer);
+            match pointer::last_step(&pointer) {
+                "$schema" | "name" => {}
+                last if FOREIGN_KEYS.contains(&last) => {
+                    self.unread.foreign.push(format!("{place}: {key}"))
+                }
+                _ => self
+                    .unread
+                    .warnings
+                    .push(format!("{place}: unknown key {key}, which is ignored")),
             }
         };
         let reader = serde_ignored::Deserializer::new(value, &mut warn_of_unknown);
@@ -140,7 +152,7 @@ mod tests {
     use super::*;
 
     fn checked(text: &str) -> Result<Vec<String>> {
-        check(&Layer::parse("a.json".into(), None, text)?)
+        check(&Layer::parse("a.json".into(), None, text)?).map(|unread| unread.warnings)
     }
 
     #[test]

@@ -6,8 +6,9 @@ use plugbay_types::{Error, Result};
 use serde_json::json;
 
 use crate::environment::Environment;
+use crate::files;
 use crate::layer::{Kind, Layer, Product};
-use crate::{files, markdown};
+use crate::markdown::{self, Tree};
 
 const OURS: &[&str] = &["plugbay.json", "plugbay.jsonc"];
 const TWINS: &[&str] = &["opencode.json", "opencode.jsonc"];
@@ -19,6 +20,7 @@ pub(crate) struct Discovery<'a> {
     pub(crate) ignored: Vec<PathBuf>,
     /// Every path whose change, or creation, would change the result.
     pub(crate) watched: Vec<PathBuf>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl<'a> Discovery<'a> {
@@ -28,10 +30,12 @@ impl<'a> Discovery<'a> {
             layers: Vec::new(),
             ignored: Vec::new(),
             watched: Vec::new(),
+            warnings: Vec::new(),
         };
         found.global()?;
         found.named_file()?;
         found.project()?;
+        found.named_folder()?;
         found.inline()?;
         found.managed()?;
         Ok(found)
@@ -62,8 +66,16 @@ impl<'a> Discovery<'a> {
         Ok(())
     }
 
+    fn named_folder(&mut self) -> Result<()> {
+        let Some((_, written)) = self.environment.setting("CONFIG_DIR") else {
+            return Ok(());
+        };
+        let folder = self.environment.resolve(None, written);
+        self.folder(&folder, &folder, &Kind::Trusted)
+    }
     fn project(&mut self) -> Result<()> {
-        let Some(root) = self.environment.project() else {
+        let is_wanted = !self.environment.flag("DISABLE_PROJECT_CONFIG");
+        let Some(root) = self.environment.project().filter(|_| is_wanted) else {
             return Ok(());
         };
         let kind = Kind::Foreign(root.display().to_string());
@@ -106,34 +118,36 @@ impl<'a> Discovery<'a> {
             return Ok(());
         }
         self.files(ours, twin, kind)?;
-        for (section, body_key) in [("agent", "prompt"), ("command", "template")] {
+        for (section, body_key) in [
+            ("agent", "prompt"),
+            ("mode", "prompt"),
+            ("command", "template"),
+        ] {
             let mut folders = section_folders(ours, section);
             if folders.is_empty() {
                 folders = section_folders(twin, section);
             }
             for folder in folders {
-                self.markdown(folder, section, body_key, kind)?;
+                self.markdown(&folder, section, body_key, kind);
             }
         }
         self.plugins(ours.join("plugins"), kind);
         Ok(())
     }
 
-    fn markdown(
-        &mut self,
-        folder: PathBuf,
-        section: &str,
-        body_key: &str,
-        kind: &Kind,
-    ) -> Result<()> {
-        for path in files::with_extension(&folder, "md") {
-            self.confine(&path, kind)?;
-            let layer = markdown::read(&path, section, body_key)?;
-            self.layers.push(layer.kind(kind.clone()));
-            self.watched.push(path);
+    fn markdown(&mut self, folder: &Path, section: &str, body_key: &str, kind: &Kind) {
+        let tree = Tree::of(folder);
+        for path in &tree.pages {
+            let layer = self
+                .confine(path, kind)
+                .and_then(|()| markdown::layer(folder, path, section, body_key));
+            match layer {
+                Ok(layer) => self.layers.push(layer.kind(kind.clone())),
+                Err(error) => self.warnings.push(markdown::skipped(&error)),
+            }
         }
-        self.watched.push(folder);
-        Ok(())
+        self.watched.extend(tree.pages);
+        self.watched.extend(tree.folders);
     }
 
     fn plugins(&mut self, folder: PathBuf, kind: &Kind) {

@@ -111,6 +111,31 @@ impl Environment {
         folders
     }
 
+    /// The folders for agents, commands, skills and plugins, weakest first. Ours follows its OpenCode twin.
+    pub fn config_folders(&self) -> Vec<PathBuf> {
+        let mut folders = Vec::new();
+        if let Some(root) = self.config_root() {
+            folders.extend([root.join("opencode"), root.join("plugbay")]);
+        }
+        folders.extend(self.home().map(|home| home.join(".opencode")));
+        for folder in self.project_folders() {
+            folders.extend([folder.join(".opencode"), folder.join(".plugbay")]);
+        }
+        folders.extend(
+            self.setting("CONFIG_DIR")
+                .map(|(_, written)| self.resolve(None, written)),
+        );
+        folders
+    }
+
+    /// Where a program is on the `PATH`. Its relative entries do not count, since they lead into the project.
+    pub fn which(&self, program: &str) -> Option<PathBuf> {
+        let folders =
+            std::env::split_paths(self.variable("PATH")?).filter(|folder| folder.is_absolute());
+        folders
+            .map(|folder| folder.join(program))
+            .find(|path| path.is_file())
+    }
     /// A path as a user wrote it: from `~`, from `$XDG_CONFIG_HOME`, or relative to `base`.
     pub fn resolve(&self, base: Option<&Path>, written: &str) -> PathBuf {
         let path = Path::new(written);

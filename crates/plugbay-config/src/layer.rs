@@ -22,6 +22,8 @@ pub(crate) struct Layer {
     pub(crate) shown: Value,
     /// Its text is never expanded.
     pub(crate) literal: bool,
+    /// If it is broken, only it is lost.
+    pub(crate) dispensable: bool,
     positions: Positions,
 }
 
@@ -83,6 +85,12 @@ impl Layer {
         }
     }
 
+    pub(crate) fn dispensable(self) -> Self {
+        Self {
+            dispensable: true,
+            ..self
+        }
+    }
     pub(crate) fn is_foreign(&self) -> bool {
         matches!(self.kind, Kind::Foreign(_))
     }

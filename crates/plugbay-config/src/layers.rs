@@ -16,7 +16,7 @@ use crate::remote::{self, ServerLogin};
 use crate::schema::{Config, PluginEntry};
 use crate::substitute::{Findings, UnsetVariable};
 use crate::trust::{self, Accepted, Untrusted};
-use crate::{check, merge, patch, shorthand, substitute};
+use crate::{brief, check, markdown, merge, patch, shorthand, substitute};
 
 /// The merged config, and where it came from.
 pub struct Layers {
@@ -29,6 +29,7 @@ pub struct Layers {
     plugins: Vec<ListedPlugin>,
     watched: Vec<PathBuf>,
     warnings: Vec<String>,
+    left_out: Vec<String>,
 }
 
 plugbay_types::opaque_debug!(Layers);
@@ -104,17 +105,25 @@ impl Layers {
             substituted: Findings::default(),
             plugins: Vec::new(),
             warnings: untrusted.iter().map(Untrusted::warning).collect(),
+            left_out: Vec::new(),
             watched: found.watched,
             ignored: found.ignored,
             untrusted,
         };
+        loaded.warnings.extend(found.warnings);
         // A server names its token's variable, so only `{env:}` sees it: as `PATH`, it would steer programs.
         let mut with_tokens = environment.clone();
         for server in &inputs.servers {
             with_tokens = with_tokens.with_variable(&server.variable, &server.token);
         }
         for mut layer in layers {
-            loaded.admit(&mut layer, &with_tokens)?;
+            match loaded.admit(&mut layer, &with_tokens) {
+                Err(error) if layer.dispensable => {
+                    loaded.warnings.push(markdown::skipped(&error));
+                    continue;
+                }
+                outcome => outcome?,
+            }
             loaded.list_plugins(&layer, &accepted)?;
             loaded.layers.push(layer);
         }
@@ -248,6 +257,25 @@ impl Layers {
         &self.warnings
     }
 
+    /// The same, with many of one kind as one line.
+    pub fn warnings_in_brief(&self) -> Vec<String> {
+        brief::group(&self.warnings)
+    }
+
+    /// The place and key of each setting for a part of OpenCode that Plugbay lacks, such as `theme`.
+    pub fn left_out(&self) -> &[String] {
+        &self.left_out
+    }
+
+    /// Whether the user has run `plugbay trust` in this project.
+    pub fn trusts_project(&self, environment: &Environment) -> bool {
+        let project = environment
+            .project()
+            .map(|folder| folder.display().to_string());
+        project.is_some_and(|project| {
+            Accepted::load(environment).is_ok_and(|accepted| accepted.has_whole(&project))
+        })
+    }
     /// Adds a warning about something that config lists.
     pub fn warn(&mut self, warning: String) {
         self.warnings.push(warning);
@@ -272,7 +300,9 @@ impl Layers {
             });
         }
         substitute::apply(layer, environment, &mut self.substituted)?;
-        self.warnings.extend(check::check(layer)?);
+        let unread = check::check(layer)?;
+        self.warnings.extend(unread.warnings);
+        self.left_out.extend(unread.foreign);
         Ok(())
     }
 

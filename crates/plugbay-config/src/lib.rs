@@ -17,6 +17,7 @@
 //! and written, and which values are [`secrets`].
 
 pub mod address;
+mod brief;
 mod check;
 mod discover;
 pub mod edit;
@@ -25,7 +26,7 @@ pub mod files;
 pub mod jsonc;
 mod layer;
 mod layers;
-mod markdown;
+pub mod markdown;
 mod merge;
 mod patch;
 pub mod pointer;
@@ -35,14 +36,16 @@ mod schema;
 pub mod secrets;
 mod shorthand;
 mod substitute;
+mod tooling;
 mod trust;
 
 pub use environment::Environment;
 pub use layers::{Inputs, Layers, ListedPlugin, Setting};
 pub use schema::{
     AccountConfig, AgentConfig, AgentMode, CallerConfig, ChainEntry, CommandConfig,
-    CompactionConfig, Config, McpConfig, ModelEntry, ModelHome, OidcConfig, OnError, PluginEntry,
+    CompactionConfig, Config, ModelEntry, ModelHome, OidcConfig, OnError, PluginEntry,
     ProviderConfig, ProviderOptions, Rule, Rules, ServerConfig, Signer, Timeout, schema,
 };
 pub use substitute::UnsetVariable;
+pub use tooling::{McpConfig, McpOauth, Program, SkillsConfig, Switch};
 pub use trust::Untrusted;

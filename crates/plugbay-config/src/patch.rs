@@ -81,6 +81,10 @@ fn check_server(name: &str, server: &Value, grants: &Grants, current: &Value) ->
     if !server["command"].is_null() {
         grants.check_exec(text(&server["command"][0]))?;
     }
+    if !server["cwd"].is_null() && !server["command"].is_null() {
+        // The folder decides what a relative program is.
+        grants.check_exec("*")?;
+    }
     // A variable such as PATH or LD_PRELOAD would decide which program really runs.
     for variable in json::keys(&server["environment"]) {
         grants.check_env(variable)?;

@@ -73,6 +73,16 @@ impl Search<'_> {
                     self.fields(&child(&at, name), entry);
                 }
             }
+            "lsp" | "formatter" | "shell" if runs_programs(value) => {
+                self.withhold(at, "runs a program")
+            }
+            "skills"
+                if items(&value["paths"])
+                    .iter()
+                    .any(|path| leaves_project(text(path))) =>
+            {
+                self.withhold(at, "reads outside the project");
+            }
             "permission" => {}
             "instructions" if items(value).iter().any(|path| leaves_project(text(path))) => {
                 self.withhold(at, "reads outside the project");
@@ -122,6 +132,8 @@ impl Search<'_> {
         for (key, field) in entries(entry) {
             if key != "permission" && self.expands(field) {
                 self.block(child(at, key), READS);
+            } else if key == "template" && text(field).contains("!`") {
+                self.block(child(at, key), "runs a program");
             }
         }
     }
@@ -164,6 +176,12 @@ impl Search<'_> {
     }
 }
 
+/// Turning one off is harmless. Even a built-in formatter may run what the project's own files say.
+fn runs_programs(setting: &Value) -> bool {
+    let only_disables = entries(setting).next().is_some()
+        && json::values(setting).all(|one| one["disabled"] == true);
+    *setting != false && !only_disables
+}
 fn names_key(provider: &Value) -> bool {
     !provider["env"].is_null() || !provider["signer"].is_null()
 }

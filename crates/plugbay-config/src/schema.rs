@@ -1,5 +1,6 @@
 //! The shape of config. These comments are also the JSON Schema's descriptions.
 
+use crate::tooling::{McpConfig, Program, SkillsConfig, Switch};
 use indexmap::IndexMap;
 use plugbay_types::plugin::{Decision, Grants};
 use plugbay_types::{Model, Object};
@@ -46,6 +47,16 @@ pub struct Config {
     pub instructions: Vec<String>,
     /// MCP servers.
     pub mcp: IndexMap<String, McpConfig>,
+    /// Language servers. Without it, the known ones on the `PATH` are used.
+    pub lsp: Option<Switch<IndexMap<String, Program>>>,
+    /// Programs that format a file after a tool has changed it. Without it, none runs.
+    pub formatter: Option<Switch<IndexMap<String, Program>>>,
+    /// Where more skills are.
+    pub skills: SkillsConfig,
+    /// The shell that runs commands, in place of `bash`.
+    pub shell: Option<String>,
+    /// How deep subagents nest. The default is 2.
+    pub subagent_depth: Option<usize>,
     /// Summarising long sessions.
     pub compaction: CompactionConfig,
     /// Where sessions are kept: a `postgres://` URL, or the path of a SQLite file.
@@ -302,7 +313,7 @@ pub struct AgentConfig {
     pub permission: Rules,
     /// Sets of rules that can only make its permissions stricter.
     pub restrict: Vec<Rules>,
-    /// Leave it out of lists.
+    /// Leave it out of the user's lists.
     pub hidden: Option<bool>,
     /// Remove it.
     pub disable: bool,
@@ -339,7 +350,7 @@ pub struct ChainEntry {
 #[serde(default)]
 #[non_exhaustive]
 pub struct CommandConfig {
-    /// The prompt. `$ARGUMENTS` and `$1` to `$9` stand for what follows the command's name.
+    /// The prompt. `$ARGUMENTS`, `$1`, `$2` and so on stand for what follows the command's name.
     pub template: String,
     /// What it does.
     pub description: Option<String>,
@@ -347,30 +358,13 @@ pub struct CommandConfig {
     pub agent: Option<String>,
     /// The model that runs it.
     pub model: Option<String>,
+    /// That model's variant.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variant: Option<String>,
+    /// Whether it runs in a session of its own. By default it does if its agent is a subagent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub subtask: Option<bool>,
 }
-
-/// An MCP server.
-#[derive(Clone, Default, PartialEq, Deserialize, JsonSchema)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct McpConfig {
-    /// `local` or `remote`. It follows from `command` or `url` if left out.
-    pub r#type: Option<String>,
-    /// A program and its arguments, which speaks on stdio.
-    pub command: Vec<String>,
-    /// Variables for that program.
-    pub environment: IndexMap<String, String>,
-    /// The address of a streamable HTTP server.
-    pub url: Option<String>,
-    /// Headers for that server.
-    pub headers: IndexMap<String, String>,
-    /// `false` turns it off.
-    pub enabled: Option<bool>,
-    /// Milliseconds to wait for its start, and for each call.
-    pub timeout: Option<u64>,
-}
-
-plugbay_types::opaque_debug!(McpConfig);
 
 /// Summarising long sessions.
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
@@ -379,6 +373,8 @@ plugbay_types::opaque_debug!(McpConfig);
 pub struct CompactionConfig {
     /// `false` turns it off.
     pub auto: Option<bool>,
+    /// The tokens of the context that are kept free.
+    pub reserved: Option<u64>,
 }
 
 /// Defaults for `plugbay serve`.

@@ -109,6 +109,7 @@ fn mask_as(value: &mut Value, secrecy: Secrecy) {
                 match name.as_str() {
                     // The keys of rules are patterns such as `*.key`, and their values are decisions.
                     "permission" | "restrict" => {}
+                    "env" if field.is_object() => mask_as(field, Secrecy::Secret),
                     "environment" | "credentials" => mask_as(field, Secrecy::Secret),
                     name if is_secret_name(name) && !field.is_object() => {
                         mask_as(field, Secrecy::Secret)

@@ -2,5 +2,6 @@
 
 pub use plugbay_config::{
     AgentConfig, AgentMode, CallerConfig, ChainEntry, CommandConfig, CompactionConfig, Config,
-    Layers, McpConfig, OidcConfig, Rule, Rules, ServerConfig, Untrusted, schema,
+    Layers, McpConfig, McpOauth, OidcConfig, Program, Rule, Rules, ServerConfig, SkillsConfig,
+    Switch, Untrusted, schema,
 };

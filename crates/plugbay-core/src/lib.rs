@@ -39,7 +39,7 @@ mod sign;
 #[cfg(feature = "wasm")]
 mod state;
 
-pub use auth::{PendingLogin, Prompter, WellKnown};
+pub use auth::{Callback, PendingLogin, Prompter, WellKnown};
 pub use catalog::{CatalogInfo, compact as compact_catalog};
 pub use chat::{ChatStream, DryRun, TokenCount};
 pub use explain::EXPLAIN;

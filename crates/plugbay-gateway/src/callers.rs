@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::http::request::Parts;
 use plugbay_config::files::digest;
 use plugbay_core::config::CallerConfig;
-use plugbay_core::plugin::{Hook, Visit};
+use plugbay_core::plugin::Visit;
 use plugbay_core::{Identity, Live, Plugbay, Result};
 use subtle::ConstantTimeEq;
 
@@ -21,9 +21,8 @@ impl Callers {
     pub(crate) fn of(live: &Arc<Live>) -> Option<Self> {
         let core = live.latest();
         let config = &core.config().server;
-        let has_any = !config.callers.is_empty()
-            || config.oidc.is_some()
-            || core.hooks().has(Hook::ServerCaller);
+        let has_any =
+            !config.callers.is_empty() || config.oidc.is_some() || core.hooks().names_callers();
         has_any.then(|| Self {
             live: live.clone(),
             issuer: Issuer::default(),
@@ -38,7 +37,7 @@ impl Callers {
     ) -> Result<Option<Identity>> {
         let core = self.live.current().await;
         let by_config = self.by_config(&core, keys).await;
-        if !core.hooks().has(Hook::ServerCaller) {
+        if !core.hooks().names_callers() {
             return by_config;
         }
 

@@ -24,7 +24,7 @@ pub(crate) static STOCK: &[Stock] = stock! {
     "echo": true, "bedrock": true, "vertex": true, "azure": true, "copilot": true, "cloudflare": true, "gitlab": true,
     "codex": true,
     "marketplace": true, "orchestra": false,
-    "redact": false, "cache": false, "budget": false, "otel": false
+    "redact": false, "cache": false, "budget": false, "otel": false, "websearch": false
 };
 
 pub(crate) fn find(name: &str) -> Option<&'static Stock> {

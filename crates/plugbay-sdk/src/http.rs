@@ -45,9 +45,14 @@ impl Reply {
     }
 }
 
-/// Sends a request that asks for JSON.
+/// Sends a request that asks for JSON, unless it has an `accept` header.
 pub fn send(method: &str, url: &str, headers: &[(&str, &str)], body: &[u8]) -> Result<Reply> {
-    let headers = headers.iter().chain(&[("accept", "application/json")]);
+    let has_accept = headers
+        .iter()
+        .any(|(name, _)| name.eq_ignore_ascii_case("accept"));
+    let headers = headers
+        .iter()
+        .chain((!has_accept).then_some(&("accept", "application/json")));
     let headers: Vec<_> = headers
         .map(|(name, value)| (name.to_string(), value.to_string()))
         .collect();

@@ -240,13 +240,12 @@ async fn command(
     Path(id): Path<String>,
     Body(input): Body<CommandInput>,
 ) -> Reply<Value> {
-    if !api
-        .core()
-        .await
-        .config()
+    let core = api.core().await;
+    let names_server = input
         .command
-        .contains_key(&input.command)
-    {
+        .split_once(':')
+        .is_some_and(|(server, _)| core.config().mcp.contains_key(server));
+    if !names_server && !plugbay_agent::commands(&core).contains_key(&input.command) {
         return Err(Error::new(
             ErrorKind::NotFound,
             format!("there is no command {:?}", input.command),

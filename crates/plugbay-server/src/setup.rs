@@ -70,10 +70,7 @@ async fn commands(api: Api) -> Json<Value> {
         fields
     };
     Json(
-        api.core()
-            .await
-            .config()
-            .command
+        plugbay_agent::commands(&api.core().await)
             .iter()
             .map(describe)
             .collect(),

@@ -1,5 +1,6 @@
 //! Sorts what services say when they fail into [`ErrorKind`]s.
 
+use crate::wait;
 use plugbay_types::json;
 use plugbay_types::text;
 use plugbay_types::{Error, ErrorKind};
@@ -33,6 +34,32 @@ const OVERFLOW: &[&str] = &[
     "request_too_large",
     "max_model_len",
     "range of input length",
+    "maximum context",
+    "exceeds the context",
+    "exceed context",
+    "available context",
+    "token limit",
+    "tokens limit",
+    "tokens_limit_reached",
+    "maximum allowed input",
+    "maximum number of tokens allowed",
+    "maximum sequence length",
+    "maximum model length",
+    "max message tokens",
+    "total message size",
+    "input length exceeds",
+    "input length and `max_tokens`",
+    "input token length too long",
+    "messages too long",
+    "conversation is too long",
+    "too long for this model",
+    "too long for requested model",
+    "prompt is longer than",
+    "request entity too large",
+    "tokens to keep from the initial prompt",
+    "上下文长度",
+    "输入长度",
+    "prompt 超长",
 ];
 const BAD_KEY: &[&str] = &[
     "api key not valid",
@@ -106,6 +133,7 @@ pub fn http_error(status: u16, body: &[u8]) -> Error {
         format!("{words} (HTTP {status})"),
     );
     error.status = Some(status);
+    error.retry_after = wait::asked_in(&raw);
     error
 }
 
@@ -128,6 +156,7 @@ pub(crate) fn in_stream(value: &Value) -> Error {
         text::clip(&message_in(value).unwrap_or(raw), MAX_MESSAGE),
     );
     error.status = status;
+    error.retry_after = wait::asked_in(&value.to_string());
     error
 }
 

@@ -40,6 +40,7 @@ mod quirks;
 mod repair;
 mod serve;
 mod target;
+mod wait;
 
 pub use build::Outgoing;
 pub use decode::Decoder;

@@ -63,6 +63,8 @@ pub struct Quirks {
     pub no_system: bool,
     /// It can be held to JSON but not to a schema, which then goes into the prompt.
     pub no_output_schema: bool,
+    /// It refuses a tool's schema in which `$ref` has other keywords beside it.
+    pub lone_refs: bool,
     /// The images of a request must fit one of these. Those that do not are left out, oldest first.
     pub(crate) images: Vec<ImageLimit>,
     /// Its own names for fields of the body, such as `{"max_tokens": "max_completion_tokens"}`.

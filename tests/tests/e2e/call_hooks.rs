@@ -50,7 +50,7 @@ fn a_route_elsewhere_needs_its_grant() {
 fn an_intercept_answers_and_knows_the_tools_the_limits_and_its_scratch() {
     let mock = model::saying("Hi");
     let entry = probe(json!({"route": "mock/big", "intercept": true}), json!({}));
-    let models = json!({"big": {"limit": {"context": 777_000, "output": 9}}});
+    let models = json!({"m": {}, "big": {"limit": {"context": 777_000, "output": 9}}});
     let world = World::with_model(
         &mock,
         "openai-chat",

@@ -378,7 +378,9 @@ fn an_agent_cannot_link_to_the_users_files() {
     .unwrap();
     world
         .run(&["run", "-m", "echo/echo", "hi"])
-        .fails(&["leads outside the project"]);
+        .ok()
+        .says(&["leads outside the project"])
+        .never_says("hush");
 }
 
 #[test]

@@ -37,11 +37,14 @@ fn a_certificate_must_be_trusted_and_name_the_host_also_through_a_proxy() {
     let ask = |world: &World, model: &str| world.run(&["run", "--no-tools", "-m", model, "hi"]);
 
     ask(&world, "near/m").fails(&["certificate"]);
+    let mut world = world.set("NODE_EXTRA_CA_CERTS", "root.pem");
+    ask(&world, "near/m").ok();
+    world.variables.remove("NODE_EXTRA_CA_CERTS");
     let world = world
         .set("SSL_CERT_FILE", "root.pem")
         .set("HTTPS_PROXY", format!("http://127.0.0.1:{proxy}"));
     ask(&world, "other/m").fails(&["certificate", "other.test"]);
-    assert!(mock.received().is_empty());
+    assert_eq!(mock.received().len(), 1);
     for model in ["near/m", "far/m"] {
         ask(&world, model).ok().says(&["In private."]);
     }

@@ -1,6 +1,7 @@
 //! Checks a call's needs against the rules, the `permission.ask` hooks and the user, in that order.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use indexmap::{IndexMap, IndexSet};
@@ -8,7 +9,8 @@ use plugbay_core::plugin::{Decision, Hook, Permission};
 use plugbay_core::{Error, Object, Plugbay, Result};
 use plugbay_types::sync::lock;
 
-use super::need::Need;
+use super::need::{Need, OUTSIDE};
+use super::place::real_path;
 use super::policy::{Policy, covers};
 use crate::bus::Channel;
 use crate::event::{CallPlace, Event, PermissionRequest, Reply};
@@ -64,6 +66,21 @@ impl Gate {
         Ok(())
     }
 
+    /// Whether they would be met with no question to anyone.
+    pub(crate) fn allows(&self, needs: &[Need]) -> bool {
+        self.undecided(needs.to_vec())
+            .is_ok_and(|open| open.is_empty() || self.approval == Approval::Yes)
+    }
+
+    /// For the rest of the session, a folder counts as if it were in the project.
+    pub(crate) fn open_folder(&self, folder: &Path) {
+        let key = (self.root.clone(), OUTSIDE.into());
+        let pattern = real_path(folder).join("*").display().to_string();
+        lock(&self.approvals.0)
+            .entry(key)
+            .or_default()
+            .push(pattern);
+    }
     /// The needs that ask, by permission. All denials come first, so that nobody is asked about a call that cannot run anyway.
     fn undecided(&self, needs: Vec<Need>) -> Result<IndexMap<String, Vec<Need>>> {
         let mut open: IndexMap<String, Vec<Need>> = IndexMap::new();

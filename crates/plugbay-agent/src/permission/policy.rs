@@ -181,7 +181,7 @@ impl Rule {
 
     fn governs(&self, permission: &str) -> bool {
         wildcard::matches(&self.permission, permission)
-            || permission_of(&self.permission) == permission
+            || (permission == "edit" && permission_of(&self.permission) == permission)
     }
 
     fn applies_to(&self, need: &Need) -> bool {
@@ -199,6 +199,8 @@ impl Rule {
 pub(crate) fn permission_of(tool: &str) -> &str {
     match tool {
         "write" | "patch" => "edit",
+        "bash_job" => "bash",
+        "list_mcp_resources" | "read_mcp_resource" => "read",
         other => other,
     }
 }

@@ -8,7 +8,10 @@ use plugbay_core::{Attachment, Error, Object, Plugbay, Result};
 use tokio_util::sync::CancellationToken;
 
 use super::diff::Rewrite;
+use super::local_instructions::LocalInstructions;
 use crate::bus::Channel;
+use crate::jobs::Jobs;
+use crate::lsp;
 use crate::permission::{Gate, Need, Place};
 use crate::store::Store;
 
@@ -19,6 +22,9 @@ pub(crate) struct ToolContext {
     pub(crate) gate: Gate,
     pub(crate) channel: Channel,
     pub(crate) store: Store,
+    pub(crate) jobs: Arc<Jobs>,
+    pub(crate) language_servers: Arc<lsp::Servers>,
+    pub(crate) local_instructions: Arc<LocalInstructions>,
     /// Runs a task with no permission check of its own.
     pub(crate) subagents: Arc<dyn Subagents>,
     pub(crate) cancel: CancellationToken,
@@ -49,9 +55,27 @@ pub(crate) struct Call {
     pub(crate) attachments: Vec<Attachment>,
     /// What it changed, for the user.
     pub(crate) metadata: Object,
+    /// Lines that follow the output.
+    pub(super) notes: Vec<String>,
+    /// Shows the user the output so far.
+    pub(super) show_progress: Box<dyn Fn(&str) + Send + Sync>,
 }
 
 impl Call {
+    pub(crate) fn new(
+        run: ToolRun,
+        message_id: &str,
+        show_progress: impl Fn(&str) + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            run,
+            message_id: message_id.into(),
+            attachments: Vec::new(),
+            metadata: Object::new(),
+            notes: Vec::new(),
+            show_progress: Box::new(show_progress),
+        }
+    }
     pub(super) fn attach(&mut self, file: Attachment) {
         self.run.output = format!("The {} is attached.", file.modality());
         self.attachments.push(file);

@@ -4,15 +4,14 @@ use std::path::Path;
 
 use plugbay_config::files::{self, Access};
 use plugbay_core::{Error, Result};
-use plugbay_types::text::{self, Encoding};
 
 use crate::attachment::MAX_FILE;
+use crate::encoding::{self, Encoding};
 use crate::permission::real_path;
 
 pub(super) struct Document {
     pub(super) text: String,
-    /// `None` for a legacy code page. Each byte is then one character, so untouched bytes survive.
-    encoding: Option<Encoding>,
+    pub(super) encoding: Encoding,
     crlf: bool,
 }
 
@@ -20,17 +19,13 @@ impl Document {
     pub(super) fn new() -> Self {
         Self {
             text: String::new(),
-            encoding: Some(Encoding::default()),
+            encoding: Encoding::Unicode(Default::default()),
             crlf: false,
         }
     }
 
     pub(super) fn of(bytes: &[u8]) -> Option<Self> {
-        let (text, encoding) = match text::decode_exact(bytes) {
-            Some((text, encoding)) => (text, Some(encoding)),
-            None if bytes.contains(&0) => return None,
-            None => (bytes.iter().map(|byte| char::from(*byte)).collect(), None),
-        };
+        let (text, encoding) = encoding::decode(bytes)?;
         let crlf = text.matches("\r\n").count() * 2 > text.matches('\n').count();
         Some(Self {
             text,
@@ -61,19 +56,7 @@ impl Document {
     }
 
     pub(super) fn bytes(&self) -> Result<Vec<u8>> {
-        let foreign = |c| {
-            Error::bad_request(format!(
-                "the file is not UTF-8, and its encoding has no {c:?}"
-            ))
-        };
-        match self.encoding {
-            Some(encoding) => Ok(encoding.encode(&self.text)),
-            None => self
-                .text
-                .chars()
-                .map(|c| u8::try_from(c).map_err(|_| foreign(c)))
-                .collect(),
-        }
+        self.encoding.encode(&self.text)
     }
 
     pub(super) fn save(&self, path: &Path) -> Result<()> {
@@ -81,7 +64,7 @@ impl Document {
     }
 }
 
-pub(super) fn save(path: &Path, bytes: &[u8]) -> Result<()> {
+fn save(path: &Path, bytes: &[u8]) -> Result<()> {
     // Replacing by rename would get past the file's own mode.
     if path
         .metadata()

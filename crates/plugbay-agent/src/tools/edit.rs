@@ -3,10 +3,12 @@
 use async_trait::async_trait;
 use plugbay_core::{Error, Result};
 use serde::Deserialize;
+use std::path::Path;
 
 use super::action::{Action, Call, ToolContext};
 use super::diff::Rewrite;
 use super::document::{Document, missing, text_at};
+use super::indent::Indents;
 use crate::permission::{Need, Place};
 
 #[derive(Deserialize)]
@@ -25,22 +27,35 @@ impl Action for Write {
     fn rewrites(&self, place: &Place) -> Result<Vec<Rewrite>> {
         let path = place.path(&self.file_path);
         Ok(vec![Rewrite {
-            before: text_at(&path)?,
-            after: self.content.clone(),
+            before: text_at(&path).unwrap_or_default(),
+            after: self.document(&path).text,
             path,
         }])
     }
 
     async fn run(&self, context: &ToolContext, call: &mut Call) -> Result<()> {
-        super::document::save(
-            &context.place.path(&self.file_path),
-            self.content.as_bytes(),
-        )?;
+        let path = context.place.path(&self.file_path);
+        self.document(&path).save(&path)?;
         call.run.output = format!("Wrote {}.", self.file_path);
         Ok(())
     }
 }
 
+impl Write {
+    /// The content, saved as the file was. Text that has carriage returns of its own is taken to mean them.
+    fn document(&self, path: &Path) -> Document {
+        let mut document = Document::open(path)
+            .ok()
+            .flatten()
+            .unwrap_or_else(Document::new);
+        document.text = if self.content.contains('\r') {
+            self.content.clone()
+        } else {
+            document.in_style(&self.content)
+        };
+        document
+    }
+}
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Edit {
@@ -96,7 +111,13 @@ impl Edit {
         }
         // Matched with every line ending as `\n`, and then placed in the text as it is, which may mix them.
         let old = self.old_string.replace("\r\n", "\n");
-        let starts = self.find(&old, &document.text.replace("\r\n", "\n"))?;
+        let plain = document.text.replace("\r\n", "\n");
+        let (old, new) = if plain.contains(&old) {
+            (old, self.new_string.clone())
+        } else {
+            self.reindented(&plain)?
+        };
+        let starts = self.find(&old, &plain)?;
         let returns: Vec<_> = document
             .text
             .match_indices("\r\n")
@@ -105,7 +126,7 @@ impl Edit {
             .collect();
         let real = |at: usize| at + returns.partition_point(|ending| *ending < at);
 
-        let new = document.in_style(&self.new_string);
+        let new = document.in_style(&new);
         let mut edited = String::new();
         let mut done = 0;
         for start in &starts {
@@ -117,13 +138,42 @@ impl Edit {
         Ok(starts.len())
     }
 
+    /// The old and the new text in the file's indentation, if they fit in just one way.
+    fn reindented(&self, text: &str) -> Result<(String, String)> {
+        let written: Vec<_> = self.old_string.trim_end().lines().collect();
+        let lines: Vec<_> = text.lines().collect();
+        let mut near = lines.windows(written.len().max(1)).filter(|real| {
+            real.iter()
+                .map(|line| line.trim())
+                .eq(written.iter().map(|line| line.trim()))
+        });
+        let real = near.next().ok_or_else(not_found)?;
+        let unclear = || {
+            Error::bad_request(
+                "oldString is in the file only with other indentation; copy its tabs and spaces exactly",
+            )
+        };
+        if near.any(|other| other != real) {
+            return Err(unclear());
+        }
+
+        let indents = Indents::between(&written, real).ok_or_else(unclear)?;
+        let new: Option<Vec<_>> = self
+            .new_string
+            .lines()
+            .map(|line| indents.apply(line))
+            .collect();
+        let mut old = real.join("\n");
+        let mut new = new.ok_or_else(unclear)?.join("\n");
+        if self.old_string.ends_with('\n') && text.contains(&format!("{old}\n")) {
+            old.push('\n');
+            new.extend(self.new_string.ends_with('\n').then_some('\n'));
+        }
+        Ok((old, new))
+    }
     fn find(&self, old: &str, text: &str) -> Result<Vec<usize>> {
         let starts: Vec<_> = text.match_indices(old).map(|(at, _)| at).collect();
-        let Some(first) = starts.first() else {
-            return Err(Error::bad_request(
-                "oldString was not found; read the file and copy the text exactly",
-            ));
-        };
+        let first = starts.first().ok_or_else(not_found)?;
         // Searching from the end also finds a second match that overlaps the first.
         if self.replace_all == Some(true) || text.rfind(old) == Some(*first) {
             return Ok(starts);
@@ -139,6 +189,10 @@ impl Edit {
             "oldString is ambiguous: it matches more than once (lines {lines}); add surrounding lines, or set replaceAll"
         )))
     }
+}
+
+fn not_found() -> Error {
+    Error::bad_request("oldString was not found; read the file and copy the text exactly")
 }
 
 #[cfg(test)]

@@ -46,6 +46,9 @@ impl Action for Read {
         let document = Document::of(&bytes)
             .ok_or_else(|| Error::bad_request(format!("{} is a binary file", self.file_path)))?;
         call.run.output = self.numbered_lines(&document.text)?;
+        call.notes.extend(document.encoding.caveat());
+        call.notes
+            .extend(context.local_instructions.for_file(&context.place, &path));
         Ok(())
     }
 }

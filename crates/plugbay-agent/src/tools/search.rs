@@ -13,10 +13,13 @@ use plugbay_types::text;
 use serde::Deserialize;
 
 use super::action::{Action, Call, ToolContext, blocking};
+use crate::encoding;
 use crate::permission::{Need, OUTSIDE, Place, Policy, real_path};
 
 const MAX_RESULTS: usize = 200;
 const MAX_LINE: usize = 300;
+/// A larger file is searched as UTF-8.
+const MAX_LEGACY_FILE: u64 = 4 << 20;
 const MAX_SEARCH_MEMORY: usize = 32 << 20;
 
 #[derive(Deserialize)]
@@ -149,7 +152,12 @@ impl Search {
             found.push(format!("{}:{number}: {line}", self.place.show(path)));
             Ok(found.len() <= MAX_RESULTS)
         });
-        let _unreadable = self.searcher.search_path(&self.regex, path, gather);
+        let _unreadable = match legacy_text(path) {
+            Some(text) => self
+                .searcher
+                .search_slice(&self.regex, text.as_bytes(), gather),
+            None => self.searcher.search_path(&self.regex, path, gather),
+        };
         if found.is_empty() || self.may_read(path) {
             found
         } else {
@@ -166,6 +174,16 @@ impl Search {
     }
 }
 
+/// The text of a file that is not UTF-8.
+fn legacy_text(path: &Path) -> Option<String> {
+    let bytes = plugbay_config::files::read(path, MAX_LEGACY_FILE).ok()??;
+    let is_plain = str::from_utf8(&bytes).is_ok_and(|text| !text.contains('\0'));
+    if is_plain {
+        None
+    } else {
+        Some(encoding::decode(&bytes)?.0)
+    }
+}
 fn start(place: &Place, path: &Option<String>) -> PathBuf {
     real_path(&place.path(path.as_deref().unwrap_or(".")))
 }

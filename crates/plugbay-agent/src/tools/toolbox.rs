@@ -5,24 +5,37 @@ use std::sync::Arc;
 
 use plugbay_config::secrets::scrub;
 use plugbay_core::config::AgentMode;
-use plugbay_core::plugin::{Hook, ToolRun};
-use plugbay_core::{Error, Object, Plugbay, Result, Tool};
+use plugbay_core::plugin::{Decision, Hook, ToolRun};
+use plugbay_core::{Error, Plugbay, Result, Tool, ToolCall};
 use serde::de::DeserializeOwned;
 
 use super::action::{Action, Call, ToolContext};
-use super::foreign::PluginTool;
+use super::foreign::{PluginTool, Resources};
 use super::output::bounded;
-use super::{bash, conversation, diff, edit, patch, read, search, webfetch};
+use super::{
+    aftercare, bash, conversation, diff, edit, lsp, near_miss, patch, read, search, skill, webfetch,
+};
 use crate::agents::agents;
 use crate::event::CallPlace;
-use crate::mcp::McpTool;
+use crate::mcp::{McpTool, Offer, Server};
 use crate::permission::{Need, Policy, permission_of};
+use crate::{programs, skills};
 
 enum Source {
     BuiltIn,
     Plugin,
     Mcp(Arc<McpTool>),
+    Resources(Vec<Arc<Server>>),
 }
+
+/// The built-in tools whose names a plugin or an MCP server may have had first.
+const YIELDING: [&str; 5] = [
+    "bash_job",
+    "skill",
+    "lsp",
+    "list_mcp_resources",
+    "read_mcp_resource",
+];
 
 #[derive(Default)]
 pub(crate) struct Toolbox {
@@ -33,27 +46,23 @@ pub(crate) struct Toolbox {
 
 impl Toolbox {
     /// Of two tools with one name the first counts, so none can stand in for a built-in one.
-    pub(crate) async fn new(
-        core: &Plugbay,
-        policy: &Policy,
-        from_mcp: Vec<Arc<McpTool>>,
-    ) -> Result<Self> {
-        let mut all = Vec::new();
-        all.extend(
-            built_in(core)
-                .into_iter()
-                .map(|tool| (tool, Source::BuiltIn)),
-        );
-        all.extend(
-            core.hooks()
-                .tools()
-                .map(|defined| (defined.tool.clone(), Source::Plugin)),
-        );
-        all.extend(
-            from_mcp
-                .into_iter()
-                .map(|tool| (tool.spec.clone(), Source::Mcp(tool))),
-        );
+    pub(crate) async fn new(core: &Plugbay, policy: &Policy, from_mcp: Offer) -> Result<Self> {
+        let plugins = core
+            .hooks()
+            .tools()
+            .map(|defined| (defined.tool.clone(), Source::Plugin));
+        let servers = from_mcp
+            .tools
+            .into_iter()
+            .map(|tool| (tool.spec.clone(), Source::Mcp(tool)));
+        let foreign: Vec<_> = plugins.chain(servers).collect();
+
+        let mut all = built_in(core, policy, &from_mcp.with_resources);
+        all.retain(|(ours, _)| {
+            !YIELDING.contains(&&*ours.name)
+                || foreign.iter().all(|(theirs, _)| theirs.name != ours.name)
+        });
+        all.extend(foreign);
 
         let mut toolbox = Self::default();
         let mut seen = HashSet::new();
@@ -77,21 +86,17 @@ impl Toolbox {
         self.offered.iter().map(|(spec, _)| spec.clone()).collect()
     }
 
+    pub(crate) fn understand(&self, call: &mut ToolCall) {
+        near_miss::understand(call, self.offered.iter().map(|(spec, _)| spec));
+    }
+
     /// Runs one call. A failure becomes its output, for the model to act on.
-    pub(crate) async fn dispatch(
-        &self,
-        context: &ToolContext,
-        run: ToolRun,
-        message_id: &str,
-    ) -> Call {
-        let mut call = Call {
-            run,
-            message_id: message_id.into(),
-            attachments: Vec::new(),
-            metadata: Object::new(),
-        };
+    pub(crate) async fn dispatch(&self, context: &ToolContext, mut call: Call) -> Call {
         if let Err(error) = self.attempt(context, &mut call).await {
             call.fail(error);
+        }
+        for note in std::mem::take(&mut call.notes) {
+            call.run.output += &format!("\n{note}");
         }
         // A result that a failing hook may have meant to mask must not get through.
         if let Err(error) = context
@@ -123,7 +128,7 @@ impl Toolbox {
         let needs = action.needs(&context.place)?;
         call.run.title = title(&call.run.name, &needs);
         // Why a change cannot be made is told only once it is allowed, since that says something of the file.
-        let rewrites = action.rewrites(&context.place).unwrap_or_default();
+        let mut rewrites = action.rewrites(&context.place).unwrap_or_default();
         call.metadata = diff::describe(&rewrites, &context.place);
 
         let mut metadata = call.run.arguments.as_object().cloned().unwrap_or_default();
@@ -137,7 +142,16 @@ impl Toolbox {
             call_id: call.run.id.clone(),
         };
         context.gate.permit(needs, metadata, Some(tool)).await?;
-        action.run(context, call).await
+        action.run(context, call).await?;
+
+        for rewrite in &mut rewrites {
+            call.notes.extend(aftercare::tend(context, rewrite).await);
+        }
+        if !call.notes.is_empty() {
+            call.metadata
+                .extend(diff::describe(&rewrites, &context.place));
+        }
+        Ok(())
     }
 
     fn source(&self, name: &str) -> Result<&Source> {
@@ -162,15 +176,59 @@ impl Toolbox {
     }
 }
 
-fn built_in(core: &Plugbay) -> Vec<Tool> {
-    let mut tools: Vec<Tool> = serde_json::from_str(include_str!("../../data/tools.json"))
+/// A tool that has nothing to work on is left out.
+fn built_in(
+    core: &Plugbay,
+    policy: &Policy,
+    with_resources: &[Arc<Server>],
+) -> Vec<(Tool, Source)> {
+    let table: Vec<Tool> = serde_json::from_str(include_str!("../../data/tools.json"))
         .expect("every test reads this table");
-    if let Some(task) = tools.iter_mut().find(|tool| tool.name == "task") {
-        for agent in agents(core) {
-            if agent.mode() != AgentMode::Primary && !agent.is_hidden() {
-                let description = agent.config.description.unwrap_or_default();
-                task.description += &format!("\n- {}: {description}", agent.name);
+    let may_use = |tool: &str, name: &str| policy.decide(&Need::new(tool, name)) != Decision::Deny;
+
+    let mut tools = Vec::new();
+    for mut tool in table {
+        let mut source = Source::BuiltIn;
+        let choices: Vec<_> = match tool.name.as_str() {
+            "task" => {
+                let subagents = agents(core).into_iter().filter(|agent| {
+                    agent.mode() != AgentMode::Primary && may_use("task", &agent.name)
+                });
+                subagents
+                    .map(|agent| (agent.name, agent.config.description.unwrap_or_default()))
+                    .collect()
             }
+            "skill" => {
+                let skills = skills::all(core)
+                    .into_iter()
+                    .filter(|skill| may_use("skill", &skill.name));
+                skills
+                    .map(|skill| (skill.name, skill.description))
+                    .collect()
+            }
+            "lsp" => {
+                let servers = programs::language_servers(core).into_iter();
+                servers
+                    .map(|found| (found.name, found.program.extensions.join(" ")))
+                    .collect()
+            }
+            "list_mcp_resources" | "read_mcp_resource" => {
+                source = Source::Resources(with_resources.to_vec());
+                with_resources
+                    .iter()
+                    .map(|server| (server.name.clone(), "has resources".into()))
+                    .collect()
+            }
+            _ => {
+                tools.push((tool, source));
+                continue;
+            }
+        };
+        for (name, about) in &choices {
+            tool.description += &format!("\n- {name}: {about}");
+        }
+        if !choices.is_empty() || tool.name == "task" {
+            tools.push((tool, source));
         }
     }
     tools
@@ -198,6 +256,10 @@ fn action(source: &Source, run: &ToolRun) -> Result<Box<dyn Action>> {
     match (source, run.name.as_str()) {
         (Source::Plugin, name) => Ok(Box::new(PluginTool { name: name.into() })),
         (Source::Mcp(tool), _) => Ok(Box::new(tool.clone())),
+        (Source::Resources(servers), _) => Ok(Box::new(Resources::new(servers, &run.arguments)?)),
+        (_, "bash_job") => parse::<bash::BashJob>(run),
+        (_, "skill") => parse::<skill::LoadSkill>(run),
+        (_, "lsp") => parse::<lsp::Lsp>(run),
         (_, "read") => parse::<read::Read>(run),
         (_, "write") => parse::<edit::Write>(run),
         (_, "edit") => parse::<edit::Edit>(run),

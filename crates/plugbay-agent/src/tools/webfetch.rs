@@ -6,12 +6,13 @@ use async_trait::async_trait;
 use plugbay_core::http;
 use plugbay_core::plugin::Decision;
 use plugbay_core::{Error, Result};
-use plugbay_types::text;
+
 use reqwest::Url;
 use serde::Deserialize;
 
 use super::action::{Action, Call, ToolContext, blocking};
 use crate::attachment::media;
+use crate::encoding;
 use crate::permission::{Need, Place};
 
 const MAX_PAGE: usize = 5 << 20;
@@ -40,8 +41,10 @@ impl Action for WebFetch {
             return Ok(());
         }
 
-        let text =
-            text::decode(&page.body).unwrap_or_else(|| String::from_utf8_lossy(&page.body).into());
+        let text = match page.charset {
+            Some(charset) if charset != encoding_rs::UTF_8 => charset.decode(&page.body).0.into(),
+            _ => encoding::readable(&page.body),
+        };
         call.run.output = if page.is_html && self.format.as_deref() != Some("html") {
             blocking(move || without_markup(&text)).await?
         } else {
@@ -53,6 +56,7 @@ impl Action for WebFetch {
 
 struct Page {
     is_html: bool,
+    charset: Option<&'static encoding_rs::Encoding>,
     body: Vec<u8>,
 }
 
@@ -80,8 +84,16 @@ impl WebFetch {
             .get("content-type")
             .and_then(|kind| kind.to_str().ok());
         let is_html = kind.is_some_and(|kind| kind.contains("html"));
+        let label = kind
+            .and_then(|kind| kind.split_once("charset="))
+            .map(|(_, label)| label.trim_matches('"'));
+        let charset = label.and_then(|label| encoding_rs::Encoding::for_label(label.as_bytes()));
         let body = http::read_body(response, MAX_PAGE).await?.into();
-        Ok(Page { is_html, body })
+        Ok(Page {
+            is_html,
+            charset,
+            body,
+        })
     }
 }
 

@@ -1,16 +1,27 @@
 //! Runs the tool calls of one answer.
 
 use futures::{StreamExt, stream};
+use plugbay_config::secrets::scrub;
 use plugbay_core::Result;
 use plugbay_core::plugin::ToolRun;
 
 use super::journal::{Journal, Scribe};
+use crate::event::Event;
 use crate::session::{Content, Message, Part, ToolStatus, ToolUse, now};
-use crate::tools::{ToolContext, Toolbox};
+use crate::tools::{Call, ToolContext, Toolbox};
 
 const AT_ONCE: usize = 4;
 /// Calls whose order does not matter, so that a step made only of them can run them side by side.
-const INDEPENDENT: &[&str] = &["read", "list", "glob", "grep", "webfetch", "task"];
+const INDEPENDENT: &[&str] = &[
+    "read",
+    "list",
+    "glob",
+    "grep",
+    "webfetch",
+    "websearch",
+    "codesearch",
+    "task",
+];
 
 /// What the calls mean for the next step.
 #[derive(Default)]
@@ -83,10 +94,12 @@ impl Runner<'_> {
         part.content = Content::Tool(call.clone().into());
         self.scribe.update_part(self.number, index, &part).await?;
 
-        let done = self
-            .toolbox
-            .dispatch(self.context, self.tool_run(&call), &part.message_id)
-            .await;
+        let begun = Call::new(
+            self.tool_run(&call),
+            &part.message_id,
+            self.progress_of(&part),
+        );
+        let done = self.toolbox.dispatch(self.context, begun).await;
 
         call.state.title = done.run.title;
         call.state.metadata = done.metadata;
@@ -105,6 +118,23 @@ impl Runner<'_> {
         })
     }
 
+    /// The output so far goes to clients as `metadata.output`, and is not saved.
+    fn progress_of(&self, part: &Part) -> impl Fn(&str) + Send + Sync + use<> {
+        let channel = self.scribe.channel.clone();
+        let running = part.clone();
+        move |output| {
+            let mut part = running.clone();
+            if let Content::Tool(call) = &mut part.content {
+                call.state
+                    .metadata
+                    .insert("output".into(), scrub(output).into());
+            }
+            channel.publish(Event::PartUpdated {
+                session_id: channel.session.clone(),
+                part,
+            });
+        }
+    }
     fn tool_run(&self, call: &ToolUse) -> ToolRun {
         let mut run = ToolRun::default();
         run.session.clone_from(&self.scribe.channel.session);

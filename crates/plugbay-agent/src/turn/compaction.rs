@@ -25,15 +25,18 @@ pub(super) fn is_possible(setup: &Setup, history: &[Message]) -> bool {
 }
 
 pub(super) fn is_due(setup: &Setup, history: &[Message]) -> bool {
-    setup.limit.context > 0 && history::size(history) >= usable_tokens(setup.limit)
+    setup.limit.context > 0
+        && history::size(history)
+            >= usable_tokens(setup.limit, setup.core.config().compaction.reserved)
 }
 
-fn usable_tokens(limit: Limit) -> u64 {
+fn usable_tokens(limit: Limit, reserved: Option<u64>) -> u64 {
     let mut reserve = RESERVE.min(limit.context / 5);
     if limit.output > 0 {
         reserve = reserve.min(limit.output);
     }
-    let usable = limit.context - reserve;
+    let usable =
+        limit.context - reserved.map_or(reserve, |reserved| reserved.min(limit.context / 2));
     if limit.input > 0 {
         usable.min(limit.input / 10 * 9)
     } else {

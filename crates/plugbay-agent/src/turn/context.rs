@@ -8,11 +8,13 @@ use tokio_util::sync::CancellationToken;
 use super::setup::Setup;
 use super::spent::Spent;
 use crate::bus::{Bus, Channel};
-use crate::mcp;
-use crate::permission::Approvals;
+use crate::jobs::Jobs;
+use crate::permission::{Approvals, Gate};
 use crate::prompt::{Approval, Prompt};
 use crate::sessions::Sessions;
 use crate::store::Store;
+use crate::tools::LocalInstructions;
+use crate::{lsp, mcp};
 
 /// The floors below the turn.
 pub(crate) struct Services {
@@ -21,6 +23,8 @@ pub(crate) struct Services {
     pub(crate) bus: Arc<Bus>,
     pub(crate) sessions: Sessions,
     pub(crate) mcp: mcp::Servers,
+    pub(crate) language_servers: Arc<lsp::Servers>,
+    pub(crate) jobs: Arc<Jobs>,
     pub(crate) approvals: Arc<Approvals>,
 }
 
@@ -35,6 +39,7 @@ pub(super) struct Turn {
     /// The session at the top, which is this one unless this is a subagent's.
     pub(super) root: String,
     pub(super) depth: usize,
+    pub(super) local_instructions: Arc<LocalInstructions>,
     /// Shared with subagents and summaries.
     pub(super) spent: Arc<Mutex<Spent>>,
 }
@@ -54,6 +59,7 @@ impl Turn {
             approval: prompt.approval,
             root: session.clone(),
             depth: 0,
+            local_instructions: Arc::default(),
             spent: Arc::default(),
             channel: Channel {
                 session,
@@ -74,6 +80,16 @@ impl Turn {
         self.channel.session.clone()
     }
 
+    pub(super) fn gate(&self) -> Gate {
+        Gate {
+            core: self.setup.core.clone(),
+            policy: self.setup.policy.clone(),
+            channel: self.channel.clone(),
+            approval: self.approval,
+            approvals: self.services.approvals.clone(),
+            root: self.root.clone(),
+        }
+    }
     /// `work`, unless the prompt is aborted first.
     pub(super) async fn unless_aborted<T>(&self, work: impl Future<Output = T>) -> Result<T> {
         let outcome = self.cancel.run_until_cancelled(work).await;

@@ -24,7 +24,12 @@ fn is_from_user(message: &Message) -> bool {
 pub(super) fn for_model(history: &[Message]) -> Vec<plugbay_core::Message> {
     let recent = since_summary(history);
     let mut messages = Vec::new();
-    for message in recent {
+    for (at, message) in recent.iter().enumerate() {
+        let has_failed = message.step().is_some_and(|step| step.error.is_some());
+        let was_asked_again = has_failed && !recent.get(at + 1).is_some_and(is_from_user);
+        if was_asked_again {
+            continue;
+        }
         if !is_summary(message) {
             messages.extend(convert(message));
             continue;

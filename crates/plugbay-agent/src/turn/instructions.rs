@@ -1,12 +1,17 @@
 //! The global `AGENTS.md`, each one from the project's root down, and config's `instructions`.
+//! Where there is no `AGENTS.md`, `CLAUDE.md` stands in for it.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use plugbay_config::files;
-use plugbay_core::{Environment, Error, Plugbay, Result};
+use plugbay_config::{files, secrets};
+use plugbay_core::{Environment, Error, Plugbay, Result, http};
 
 use crate::permission::{Place, real_path};
+use crate::tools::instruction_files;
+
+const FETCH_PATIENCE: Duration = Duration::from_secs(5);
 
 struct Source {
     path: PathBuf,
@@ -15,7 +20,7 @@ struct Source {
 }
 
 /// One block of the system prompt for each file.
-pub(super) fn read(core: &Plugbay, place: &Place) -> Vec<String> {
+pub(super) async fn read(core: &Plugbay, place: &Place) -> Vec<String> {
     let mut blocks = Vec::new();
     let mut seen = HashSet::new();
     for source in sources(core, place) {
@@ -31,7 +36,34 @@ pub(super) fn read(core: &Plugbay, place: &Place) -> Vec<String> {
             Err(error) => tracing::warn!("left out some instructions: {error}"),
         }
     }
+    for url in core
+        .config()
+        .instructions
+        .iter()
+        .filter(|entry| is_url(entry))
+    {
+        match fetch(core, url).await {
+            Ok(text) => blocks.push(format!(
+                "Instructions from {}:\n{}",
+                secrets::mask_url(url),
+                text.trim()
+            )),
+            Err(error) => tracing::warn!("left out some instructions: {error}"),
+        }
+    }
     blocks
+}
+
+fn is_url(entry: &str) -> bool {
+    entry.starts_with("https://") || entry.starts_with("http://")
+}
+
+async fn fetch(core: &Plugbay, url: &str) -> Result<String> {
+    let bytes = core
+        .http()
+        .download(http::get(url)?, files::MAX_TEXT as usize, FETCH_PATIENCE)
+        .await?;
+    files::decode(secrets::mask_url(url), &bytes)
 }
 
 impl Source {
@@ -56,13 +88,20 @@ fn sources(core: &Plugbay, place: &Place) -> Vec<Source> {
             confined: false,
         });
     }
-    for folder in environment.project_folders() {
-        sources.push(Source {
-            path: folder.join("AGENTS.md"),
+    let folders = environment.project_folders();
+    let is_used = |name: &&str| folders.iter().any(|folder| folder.join(name).exists());
+    if let Some(name) = instruction_files(environment).into_iter().find(is_used) {
+        sources.extend(folders.iter().map(|folder| Source {
+            path: folder.join(name),
             confined: true,
-        });
+        }));
     }
-    for pattern in &core.config().instructions {
+    for pattern in core
+        .config()
+        .instructions
+        .iter()
+        .filter(|entry| !is_url(entry))
+    {
         let mut found = matching(&environment.resolve(Some(&place.directory), pattern));
         if found.is_empty() {
             found = matching(&environment.resolve(Some(&place.root), pattern));
@@ -79,10 +118,15 @@ fn sources(core: &Plugbay, place: &Place) -> Vec<Source> {
 fn global_file(environment: &Environment) -> Option<PathBuf> {
     let ours = environment.config_folder()?;
     let opencodes = ours.with_file_name("opencode");
-    [ours, opencodes]
-        .into_iter()
-        .map(|folder| folder.join("AGENTS.md"))
-        .find(|path| path.exists())
+    let mut paths = vec![ours.join("AGENTS.md"), opencodes.join("AGENTS.md")];
+    if instruction_files(environment).contains(&"CLAUDE.md") {
+        paths.extend(
+            environment
+                .home()
+                .map(|home| home.join(".claude/CLAUDE.md")),
+        );
+    }
+    paths.into_iter().find(|path| path.exists())
 }
 
 fn matching(pattern: &Path) -> Vec<PathBuf> {

@@ -3,18 +3,20 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use plugbay_core::config::CommandConfig;
 use plugbay_core::plugin::{Subagents, Task};
 use plugbay_core::{Answer, DryRun, Error, Live, Part, Result};
 
+use super::command::Invocation;
 use super::context::{Services, Turn};
 use super::journal::{Journal, Scribe};
 use super::setup::Setup;
 use super::steps::Steps;
 use super::subagent::{self, Parent};
-use super::{compaction, hidden, history};
+use super::{compaction, hidden, history, mentions};
 use crate::event::{Event, Status};
 use crate::prompt::{Outcome, Prompt};
-use crate::session::{Author, Content, Message, ModelName, UNTITLED};
+use crate::session::{Author, Content, Message, ModelName, Session, UNTITLED, title_of};
 use crate::store::{Lease, Store};
 use crate::tools::Toolbox;
 
@@ -26,20 +28,25 @@ pub(crate) async fn run(services: &Arc<Services>, prompt: Prompt) -> Result<Outc
 }
 
 async fn start(services: &Arc<Services>, mut prompt: Prompt) -> Result<Outcome> {
-    let setup = Setup::new(services.live.current().await, &mut prompt, &[]).await?;
-    let admitted = setup.admit(&prompt).await?;
-    let text = admitted.text();
-    let session = services.sessions.create(Some(text.clone()), None).await?.id;
-    let lease = services.store.lease(&session).await?;
+    let core = services.live.current().await;
+    // It is saved only once the prompt has been admitted.
+    let mut session = Session::new(core.environment(), None, None);
+    prompt.session = Some(session.id.clone());
+    let command = Invocation::find(&core, &mut prompt)?;
+    let setup = Setup::new(core, &prompt, &[]).await?;
+    let turn = Turn::new(services, setup, session.id.clone(), &prompt);
+    let admitted = admit(&turn, &mut prompt, command.as_ref()).await?;
 
-    let mut running = Running::begin(
-        Turn::new(services, setup, session, &prompt),
-        lease,
-        Vec::new(),
-    );
+    let text = admitted.text();
+    session.title = title_of(&text);
+    let lease = services
+        .store
+        .lease(&services.sessions.add(session).await?.id)
+        .await?;
+    let mut running = Running::begin(turn, lease, Vec::new());
     running.add_request(admitted.parts).await?;
     running.improve_title(&prompt, text);
-    running.answer(&prompt).await
+    running.carry_out(&prompt, command).await
 }
 
 async fn resume(services: &Arc<Services>, session: String, mut prompt: Prompt) -> Result<Outcome> {
@@ -47,22 +54,40 @@ async fn resume(services: &Arc<Services>, session: String, mut prompt: Prompt) -
     let is_untitled = services.store.session(&session).await?.title == UNTITLED;
     let lease = services.store.lease(&session).await?;
     let history = services.store.messages(&session).await?;
-    let setup = Setup::new(core, &mut prompt, &history).await?;
-    let admitted = setup.admit(&prompt).await?;
+    let command = Invocation::find(&core, &mut prompt)?;
+    let setup = Setup::new(core, &prompt, &history).await?;
+    let turn = Turn::new(services, setup, session.clone(), &prompt);
+    let admitted = admit(&turn, &mut prompt, command.as_ref()).await?;
+
     let text = admitted.text();
     services.store.touch(&session).await?;
-
-    let mut running = Running::begin(
-        Turn::new(services, setup, session.clone(), &prompt),
-        lease,
-        history,
-    );
+    let mut running = Running::begin(turn, lease, history);
     running.add_request(admitted.parts).await?;
     if is_untitled {
         services.sessions.rename(&session, &text).await?;
         running.improve_title(&prompt, text);
     }
-    running.answer(&prompt).await
+    running.carry_out(&prompt, command).await
+}
+
+/// The user's message as it is saved: with its command expanded, its files attached, and after the hooks.
+async fn admit(
+    turn: &Turn,
+    prompt: &mut Prompt,
+    command: Option<&Invocation>,
+) -> Result<plugbay_core::Message> {
+    if let Some(command) = command {
+        command.expand(&turn.setup, Some(turn), prompt).await?;
+    } else if let Some(text) = prompt
+        .parts
+        .first()
+        .and_then(Part::as_text)
+        .filter(|_| prompt.attach_mentions)
+    {
+        let files = mentions::attach(&turn.setup, Some(&turn.gate()), text).await;
+        prompt.parts.extend(files);
+    }
+    turn.setup.admit(prompt).await
 }
 
 async fn start_child(prompt: Prompt, parent: Parent<'_>) -> Result<Outcome> {
@@ -177,18 +202,58 @@ impl Running {
         });
     }
 
-    async fn answer(mut self, prompt: &Prompt) -> Result<Outcome> {
-        let steps = Steps {
+    async fn carry_out(self, prompt: &Prompt, command: Option<Invocation>) -> Result<Outcome> {
+        let subtask = command
+            .as_ref()
+            .and_then(|command| command.subtask(&self.busy.0.setup.core));
+        match subtask.filter(|_| !prompt.no_reply) {
+            Some(config) => self.delegate(prompt, config).await,
+            None => self.answer(prompt).await,
+        }
+    }
+
+    /// Has a session of its own answer a command, so that this one keeps its agent and stays short.
+    async fn delegate(mut self, prompt: &Prompt, config: &CommandConfig) -> Result<Outcome> {
+        let turn = self.busy.0.clone();
+        let agent = config.agent.as_ref().unwrap_or(&turn.setup.agent.name);
+        let task = Prompt {
+            parts: prompt.parts.clone(),
+            agent: Some(agent.clone()),
+            model: config.model.clone(),
+            variant: config.variant.clone(),
+            no_tools: prompt.no_tools,
+            ..subagent::inherited(&turn)
+        };
+        let parent = Parent {
+            turn: &turn,
+            title: config.description.clone(),
+            category: None,
+        };
+        let answer = match Box::pin(start_child(task, parent))
+            .await
+            .and_then(|outcome| outcome.answer)
+        {
+            Ok(answer) => self.steps().adopt(agent, answer).await,
+            Err(error) => Err(error),
+        };
+        self.end(answer).await
+    }
+
+    fn steps(&mut self) -> Steps<'_> {
+        Steps {
             turn: self.busy.0.clone(),
             journal: &mut self.journal,
             subagents: |turn| Arc::new(ChildSessions(turn)),
-        };
+        }
+    }
+    async fn answer(mut self, prompt: &Prompt) -> Result<Outcome> {
+        let steps = self.steps();
         let answer = if prompt.no_reply {
             Ok(Answer::default())
         } else if prompt.no_tools {
             steps.once().await
         } else {
-            steps.until_done().await
+            Box::pin(steps.until_done()).await
         };
         self.end(answer).await
     }
@@ -245,12 +310,7 @@ async fn recall(services: &Services, session: &str) -> Result<(Setup, Vec<Messag
     if history.is_empty() {
         return Err(no_messages());
     }
-    let setup = Setup::new(
-        services.live.current().await,
-        &mut Prompt::default(),
-        &history,
-    )
-    .await?;
+    let setup = Setup::new(services.live.current().await, &Prompt::default(), &history).await?;
     Ok((setup, history))
 }
 
@@ -267,7 +327,22 @@ pub async fn dry_run(live: &Live, store: Option<&Store>, mut prompt: Prompt) -> 
         store.session(id).await?;
         history = store.messages(id).await?;
     }
-    let setup = Setup::new(live.current().await, &mut prompt, &history).await?;
+    let core = live.current().await;
+    let command = Invocation::find(&core, &mut prompt)?;
+    let mut setup = Setup::new(core, &prompt, &history).await?;
+    if let Some(command) = command {
+        command.expand(&setup, None, &mut prompt).await?;
+        if let Some(config) = command.subtask(&setup.core) {
+            let task = Prompt {
+                agent: config.agent.clone(),
+                model: config.model.clone(),
+                variant: config.variant.clone(),
+                ..prompt.clone()
+            };
+            setup = setup.for_subagent(&task, None).await?;
+            history.clear();
+        }
+    }
     let mut messages = history::for_model(&history);
     messages.push(setup.admit(&prompt).await?);
 
@@ -276,7 +351,7 @@ pub async fn dry_run(live: &Live, store: Option<&Store>, mut prompt: Prompt) -> 
         if !setup.core.config().mcp.is_empty() {
             tracing::warn!("a dry run starts no MCP server, so their tools are not shown");
         }
-        tools = Toolbox::new(&setup.core, &setup.policy, Vec::new())
+        tools = Toolbox::new(&setup.core, &setup.policy, Default::default())
             .await?
             .specs();
     }

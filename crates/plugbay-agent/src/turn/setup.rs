@@ -6,7 +6,7 @@ use plugbay_core::config::AgentConfig;
 use plugbay_core::{EXPLAIN, Error, Limit, Plugbay, Request, Resolution, Result, Role, Tool};
 use plugbay_types::json;
 
-use super::{command, instructions};
+use super::instructions;
 use crate::agents::{self, Agent};
 use crate::permission::{Place, Policy};
 use crate::prompt::Prompt;
@@ -25,13 +25,8 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    /// For the user's own prompt. A command in it is expanded.
-    pub(super) async fn new(
-        core: Plugbay,
-        prompt: &mut Prompt,
-        history: &[Message],
-    ) -> Result<Self> {
-        command::expand(&core, prompt).await?;
+    /// For the user's own prompt.
+    pub(super) async fn new(core: Plugbay, prompt: &Prompt, history: &[Message]) -> Result<Self> {
         let last = history.iter().rev().find_map(LastChoice::of);
         let last_agent = last.as_ref().map(|last| last.agent).filter(|name| {
             agents::agents(&core)
@@ -105,7 +100,7 @@ impl Setup {
                 std::env::consts::OS
             ));
         }
-        system.extend(instructions::read(&core, &place));
+        system.extend(instructions::read(&core, &place).await);
         system.extend(prompt.system.clone());
         Ok(Self {
             core,

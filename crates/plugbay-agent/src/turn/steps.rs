@@ -1,18 +1,26 @@
 //! The loop: a model call, its tool calls, and again.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use plugbay_core::plugin::Subagents;
-use plugbay_core::{Answer, ErrorKind, Request, Result, ToolChoice};
+use plugbay_core::{Answer, Error, ErrorKind, Event, Message, Request, Result, ToolChoice};
 use plugbay_types::sync::lock;
 
+use super::circles::Circles;
 use super::context::Turn;
 use super::journal::Journal;
 use super::recorder::Recorder;
+use super::refusals::Refusals;
+use super::slips::Slip;
+use super::tags::Tags;
 use super::{calls, compaction, history};
-use crate::permission::Gate;
+use crate::session::Author;
 use crate::tools::{ToolContext, Toolbox};
 
+/// How often one step is asked for again after an answer that broke off or slipped.
+const SECOND_CHANCES: u32 = 2;
+const PAUSE: Duration = Duration::from_millis(500);
 const USUAL_STEPS: u32 = 200;
 const OUT_OF_STEPS: &str =
     "You have reached your step limit. Call no more tools. Say what is done and what remains.";
@@ -24,50 +32,122 @@ pub(super) struct Steps<'a> {
     pub(super) subagents: fn(Turn) -> Arc<dyn Subagents>,
 }
 
+/// One model call that is still to be made.
+struct Step {
+    number: u32,
+    is_last: bool,
+    /// Told to the model, and not saved.
+    reminder: Option<&'static str>,
+}
+
+/// A model call that failed.
+struct Failure {
+    error: Error,
+    /// Until it had, the core has already tried again.
+    had_begun: bool,
+}
+
 impl Steps<'_> {
     /// One model call, with no tools on offer.
     pub(super) async fn once(mut self) -> Result<Answer> {
-        let request = self.request(&Toolbox::default());
-        let answer = self.call_model(request).await?;
+        let toolbox = Toolbox::default();
+        let request = self.request(&toolbox);
+        let answer = self
+            .call_model(request, &toolbox, &[])
+            .await?
+            .map_err(|failure| failure.error)?;
         self.conclude(answer).await
     }
 
     pub(super) async fn until_done(mut self) -> Result<Answer> {
         let limit = self.turn.setup.agent.config.steps.unwrap_or(USUAL_STEPS);
         let mut toolbox = self.toolbox().await?;
-        let mut step = 1;
+        let mut circles = Circles::default();
+        let mut step = Step {
+            number: 1,
+            is_last: false,
+            reminder: None,
+        };
         loop {
-            let answer = self.think(&toolbox, step, limit).await?;
-            if step >= limit && limit > 1 {
+            step.is_last = step.number >= limit;
+            let answer = Box::pin(self.think(&toolbox, &mut step)).await?;
+            if step.is_last && limit > 1 {
                 let agent = &self.turn.setup.agent.name;
                 tracing::warn!("the agent {agent} stopped at its limit of {limit} steps");
             }
-            if step >= limit || answer.tool_calls().next().is_none() {
+            if step.is_last || answer.tool_calls().next().is_none() {
                 return self.conclude(answer).await;
             }
+
             if self.act(&toolbox).await?.reload_config {
                 self.reload().await;
                 toolbox = self.toolbox().await?;
             }
-            step += 1;
+            if let Some(done) = self.journal.messages.last() {
+                step.reminder = circles.note(done)?;
+            }
+            step.number += 1;
         }
     }
 
-    /// One answer. The session is compacted first if it is too long, and at most once.
-    async fn think(&mut self, toolbox: &Toolbox, step: u32, limit: u32) -> Result<Answer> {
+    /// One sound answer. What goes wrong on the way is mended where it can be, and the user is told.
+    async fn think(&mut self, toolbox: &Toolbox, step: &mut Step) -> Result<Answer> {
         let setup = self.turn.setup.clone();
         let may_compact = compaction::is_possible(&setup, &self.journal.messages);
-        if !(may_compact && compaction::is_due(&setup, &self.journal.messages)) {
-            let request = self.step_request(toolbox, step, limit);
-            match self.call_model(request).await {
-                Err(error) if error.kind == ErrorKind::ContextOverflow && may_compact => {}
-                outcome => return outcome,
-            }
+        let mut has_compacted = may_compact && compaction::is_due(&setup, &self.journal.messages);
+        if has_compacted {
+            Box::pin(compaction::compact(&self.turn, self.journal)).await?;
         }
-        compaction::compact(&self.turn, self.journal).await?;
-        let mut request = self.step_request(toolbox, step, limit);
-        request.automated = true;
-        self.call_model(request).await
+        let mut refusals = Refusals::recall(&self.journal.messages, &setup.resolution.model);
+        let mut chances = 1..=SECOND_CHANCES;
+
+        let mut is_again = has_compacted;
+        loop {
+            let mut request = self.step_request(toolbox, step, &refusals);
+            request.automated |= std::mem::replace(&mut is_again, true);
+            let trouble = match self
+                .call_model(request, toolbox, &refusals.suspects)
+                .await?
+            {
+                Ok(answer) => {
+                    let Some(slip) = Slip::of(&answer, &toolbox.specs()).filter(|_| !step.is_last)
+                    else {
+                        return Ok(answer);
+                    };
+                    step.reminder = Some(slip.reminder());
+                    slip.error()
+                }
+                Err(Failure {
+                    error,
+                    had_begun: true,
+                }) if error.is_transient() => error,
+                Err(Failure { error, .. })
+                    if refusals.suspect(&self.step_request(toolbox, step, &refusals), &error) =>
+                {
+                    tracing::warn!("asking again without an attachment that was refused: {error}");
+                    continue;
+                }
+                Err(Failure { error, .. })
+                    if error.kind == ErrorKind::ContextOverflow
+                        && may_compact
+                        && !has_compacted =>
+                {
+                    Box::pin(compaction::compact(&self.turn, self.journal)).await?;
+                    has_compacted = true;
+                    continue;
+                }
+                Err(Failure { error, .. }) => return Err(error),
+            };
+
+            self.journal.close_interrupted().await?;
+            let Some(chance) = chances.next() else {
+                return Err(trouble);
+            };
+            tracing::warn!("asking again ({chance} of {SECOND_CHANCES}): {trouble}");
+            self.turn
+                .unless_aborted(tokio::time::sleep(PAUSE * (chance - 1)))
+                .await?;
+        }
     }
 
     async fn act(&mut self, toolbox: &Toolbox) -> Result<calls::Effects> {
@@ -98,28 +178,47 @@ impl Steps<'_> {
             .request(messages, toolbox.specs(), Some(self.turn.session()))
     }
 
-    fn step_request(&self, toolbox: &Toolbox, step: u32, limit: u32) -> Request {
+    fn step_request(&self, toolbox: &Toolbox, step: &Step, refusals: &Refusals) -> Request {
         let mut request = self.request(toolbox);
-        request.automated |= step > 1;
-        if step >= limit {
+        refusals.withhold(&mut request);
+        request.automated |= step.number > 1;
+        request.messages.extend(step.reminder.map(Message::user));
+        if step.is_last {
             request.system.push(OUT_OF_STEPS.into());
             request.tool_choice = ToolChoice::None;
         }
         request
     }
 
-    /// Streams one answer into a new message.
-    async fn call_model(&mut self, request: Request) -> Result<Answer> {
+    /// Streams one answer into a new message. The outer error is the store's.
+    async fn call_model(
+        &mut self,
+        request: Request,
+        toolbox: &Toolbox,
+        refused: &[String],
+    ) -> Result<Result<Answer, Failure>> {
         let setup = &self.turn.setup;
-        let message = self
+        let mut message = self
             .journal
             .new_answer(&setup.agent.name, &setup.resolution.model);
+        if let Author::Assistant(step) = &mut message.info.author {
+            step.refused = refused.into();
+        }
         let mut recorder =
             Recorder::start(&self.journal.scribe, self.journal.messages.len(), message);
+
+        let mut had_begun = false;
         let stream = async {
             let mut stream = setup.core.chat(request).await?;
+            had_begun = true;
+            let mut tags = Tags::default();
             while let Some(event) = stream.next().await {
-                recorder.record(event?).await?;
+                for mut event in tags.read(event?) {
+                    if let Event::ToolCall(call) = &mut event {
+                        toolbox.understand(call);
+                    }
+                    recorder.record(event).await?;
+                }
             }
             Ok(())
         };
@@ -127,8 +226,26 @@ impl Steps<'_> {
 
         let (message, answer) = recorder.finish(&outcome).await?;
         self.journal.messages.push(message);
-        outcome?;
+        if let Err(error) = outcome {
+            return Ok(Err(Failure { error, had_begun }));
+        }
         lock(&self.turn.spent).add(&answer.summary);
+        Ok(Ok(answer))
+    }
+
+    /// Shows a subagent's answer as this session's own.
+    pub(super) async fn adopt(self, agent: &str, answer: Answer) -> Result<Answer> {
+        let message = self.journal.new_answer(agent, &answer.summary.model);
+        let mut recorder =
+            Recorder::start(&self.journal.scribe, self.journal.messages.len(), message);
+        recorder.record(Event::Text(answer.text())).await?;
+        // Its tokens are counted in its own session.
+        let mut summary = answer.summary.clone();
+        summary.usage = None;
+        summary.cost = None;
+        recorder.record(Event::Finish(summary)).await?;
+        let (message, _) = recorder.finish(&Ok(())).await?;
+        self.journal.messages.push(message);
         Ok(answer)
     }
 
@@ -144,26 +261,22 @@ impl Steps<'_> {
             .turn
             .services
             .mcp
-            .tools(&setup.core, |prefix| !setup.policy.forbids_all(prefix));
+            .offer(&setup.core, |prefix| !setup.policy.forbids_all(prefix));
         let from_mcp = self.turn.unless_aborted(starting).await?;
         Toolbox::new(&setup.core, &setup.policy, from_mcp).await
     }
 
     fn tool_context(&self) -> ToolContext {
         let turn = &self.turn;
-        let gate = Gate {
-            core: turn.setup.core.clone(),
-            policy: turn.setup.policy.clone(),
-            channel: turn.channel.clone(),
-            approval: turn.approval,
-            approvals: turn.services.approvals.clone(),
-            root: turn.root.clone(),
-        };
+
         ToolContext {
             core: turn.setup.core.clone(),
             place: turn.setup.place.clone(),
-            gate,
+            gate: turn.gate(),
             channel: turn.channel.clone(),
+            jobs: turn.services.jobs.clone(),
+            language_servers: turn.services.language_servers.clone(),
+            local_instructions: turn.local_instructions.clone(),
             store: turn.services.store.clone(),
             subagents: (self.subagents)(turn.clone()),
             cancel: turn.cancel.clone(),

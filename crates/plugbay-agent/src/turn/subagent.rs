@@ -2,14 +2,14 @@
 
 use plugbay_core::config::{AgentConfig, AgentMode};
 use plugbay_core::plugin::Task;
-use plugbay_core::{Error, Plugbay, Result};
+use plugbay_core::{Error, Part, Plugbay, Result};
 
 use super::context::Turn;
 use crate::agents;
 use crate::prompt::Prompt;
 use crate::tools::USUAL_SUBAGENT;
 
-const MAX_DEPTH: usize = 2;
+const USUAL_DEPTH: usize = 2;
 
 /// What a child session takes from the turn that starts it.
 pub(super) struct Parent<'a> {
@@ -19,9 +19,15 @@ pub(super) struct Parent<'a> {
 }
 
 pub(super) fn plan(turn: &Turn, task: Task) -> Result<(Prompt, Parent<'_>)> {
-    if turn.depth >= MAX_DEPTH {
+    let deepest = turn
+        .setup
+        .core
+        .config()
+        .subagent_depth
+        .unwrap_or(USUAL_DEPTH);
+    if turn.depth >= deepest {
         return Err(Error::bad_request(format!(
-            "subagents nest at most {MAX_DEPTH} deep; do this yourself"
+            "subagents nest at most {deepest} deep; do this yourself"
         )));
     }
     let core = &turn.setup.core;
@@ -39,10 +45,8 @@ pub(super) fn plan(turn: &Turn, task: Task) -> Result<(Prompt, Parent<'_>)> {
 
     let prompt = Prompt {
         agent: Some(agent.name),
-        approval: turn.approval,
-        interactive: turn.interactive,
-        observer: turn.channel.observer.clone(),
-        ..Prompt::new(task.prompt)
+        parts: vec![Part::text(task.prompt)],
+        ..inherited(turn)
     };
     Ok((
         prompt,
@@ -54,6 +58,15 @@ pub(super) fn plan(turn: &Turn, task: Task) -> Result<(Prompt, Parent<'_>)> {
     ))
 }
 
+/// An empty prompt that asks and reports as `turn` does.
+pub(super) fn inherited(turn: &Turn) -> Prompt {
+    Prompt {
+        approval: turn.approval,
+        interactive: turn.interactive,
+        observer: turn.channel.observer.clone(),
+        ..Prompt::default()
+    }
+}
 fn find_category<'a>(core: &'a Plugbay, name: &str) -> Result<&'a AgentConfig> {
     core.layers().require_trusted(&["category", name])?;
     let categories = &core.config().category;

@@ -11,7 +11,7 @@ pub(crate) use render::Detail;
 use serde_json::{Value, json};
 
 use crate::args::Format;
-use crate::session::mcp_servers;
+use crate::mcp;
 
 pub(crate) async fn run(builder: Builder, detail: Detail, format: Format) -> Result<()> {
     let mut problems = Problems::default();
@@ -100,6 +100,8 @@ async fn examine(live: Live, problems: &mut Problems) -> Result<Value> {
         "mcp": servers,
         "agents": agents,
         "categories": categories,
+        "commands": plugbay_agent::commands(&core).keys().collect::<Vec<_>>(),
+        "left_out": core.layers().left_out(),
         "warnings": core.warnings(),
     }))
 }
@@ -142,7 +144,7 @@ fn check_trust_and_grants(core: &Plugbay, problems: &mut Problems) {
 }
 
 async fn servers(live: Live, problems: &mut Problems) -> Result<Value> {
-    let servers = mcp_servers(live).await?;
+    let servers = mcp::statuses(live).await?;
     for (name, status) in &servers {
         if let McpStatus::Failed { error, .. } = status {
             problems.add(format!("the MCP server {name} does not start: {error}\n  mend mcp.{name}, or set its \"enabled\" to false"));

@@ -13,7 +13,7 @@ pub(crate) enum Detail {
 pub(super) fn render(report: &Value, detail: Detail) -> String {
     let each =
         |list: &str, row: &dyn Fn(&Value) -> String| items(&report[list]).iter().map(row).collect();
-    let sections: [(&str, Vec<String>); 9] = [
+    let sections: [(&str, Vec<String>); 11] = [
         ("Config", config(&report["config"])),
         ("Catalog", Vec::from_iter(catalog(&report["catalog"]))),
         ("Providers", each("providers", &provider)),
@@ -23,6 +23,20 @@ pub(super) fn render(report: &Value, detail: Detail) -> String {
         (
             "Categories",
             each("categories", &|category| resolution(category, detail)),
+        ),
+        (
+            "Commands and skills",
+            vec![
+                items(&report["commands"])
+                    .iter()
+                    .map(text)
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            ],
+        ),
+        (
+            "Left out, since Plugbay has no such part",
+            each("left_out", &|setting| text(setting).into()),
         ),
         (
             "Warnings",

@@ -78,6 +78,9 @@ impl Printer {
             } if *session_id == state.session => {
                 state.reasoning = matches!(part.content, Content::Reasoning { .. });
             }
+            Event::MessageUpdated { info, .. } if info.time.completed.is_some() => {
+                state.end_line()?
+            }
             Event::PermissionAsked(_) | Event::QuestionAsked(_) => {
                 replies::ask(self.runtime.clone(), event.clone())
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use plugbay_config::address;
-use plugbay_types::plugin::LoginMethod;
+
 use plugbay_types::{Result, text};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
@@ -16,41 +16,46 @@ use super::refused;
 const MAX_REQUEST: u64 = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(10);
 
-pub(super) struct Callback {
+/// A port on loopback that waits for the end of a login in the browser.
+#[derive(Debug)]
+pub struct Callback {
     listener: TcpListener,
     port: u16,
     path: String,
 }
 
 impl Callback {
-    pub(super) async fn listen(method: &LoginMethod) -> Result<Self> {
+    /// Listens for a redirect to `path`. Port zero takes any free one.
+    pub async fn listen(port: u16, path: &str) -> Result<Self> {
         let busy = |error| {
             refused(format!(
-                "cannot listen on port {} for the browser: {error}",
-                method.port
+                "cannot listen on port {port} for the browser: {error}"
             ))
             .hint("end any other login that is under way")
         };
-        let listener = TcpListener::bind(("127.0.0.1", method.port))
-            .await
-            .map_err(busy)?;
+        let listener = TcpListener::bind(("127.0.0.1", port)).await.map_err(busy)?;
         let port = listener.local_addr().map_err(busy)?.port();
         Ok(Self {
             listener,
             port,
-            path: method
-                .redirect
-                .clone()
-                .unwrap_or_else(|| "/callback".into()),
+            path: path.into(),
         })
     }
 
+    /// The port that it listens on.
+    pub fn port(&self) -> u16 {
+        self.port
+    }
     pub(super) fn uri(&self) -> String {
         format!("http://localhost:{}{}", self.port, self.path)
     }
 
-    /// Waits for the redirect that carries our `state`. Any web page can call this port, so others change nothing.
     pub(super) async fn code(self, state: &str) -> Result<String> {
+        Ok(self.wait(state).await?.0)
+    }
+
+    /// Gives the code and the whole query of the redirect that carries our `state`. Any web page can call this port, so others change nothing.
+    pub async fn wait(self, state: &str) -> Result<(String, String)> {
         // Browsers open connections that they never use, so one must not block the next.
         let mut visits = FuturesUnordered::new();
         loop {
@@ -66,7 +71,7 @@ impl Callback {
         }
     }
 
-    async fn visit(&self, mut stream: TcpStream, state: &str) -> Option<Result<String>> {
+    async fn visit(&self, mut stream: TcpStream, state: &str) -> Option<Result<(String, String)>> {
         let mut lines = BufReader::new((&mut stream).take(MAX_REQUEST)).lines();
         let first = lines.next_line().await.ok()??;
         while lines
@@ -96,7 +101,7 @@ impl Callback {
             words.len()
         );
         let _ = stream.write_all(response.as_bytes()).await;
-        outcome
+        Some(outcome?.map(|code| (code, url.query().unwrap_or_default().into())))
     }
 }
 

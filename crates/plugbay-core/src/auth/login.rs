@@ -112,7 +112,8 @@ impl Logins {
         let mut callback = None;
         match method.kind {
             LoginKind::Browser => {
-                let listening = callback.insert(Callback::listen(method).await?);
+                let path = method.redirect.as_deref().unwrap_or("/callback");
+                let listening = callback.insert(Callback::listen(method.port, path).await?);
                 start_pkce(&mut login, listening.uri())?;
             }
             LoginKind::Code => start_pkce(&mut login, method.redirect.clone().unwrap_or_default())?,

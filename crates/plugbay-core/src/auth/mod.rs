@@ -8,6 +8,7 @@ mod tokens;
 mod well_known;
 
 pub(crate) use accounts::Accounts;
+pub use callback::Callback;
 pub(crate) use login::Logins;
 pub use login::Prompter;
 pub use pending::PendingLogin;

@@ -76,7 +76,8 @@ impl Caller {
             .caller
             .as_ref()
             .map(|caller| caller.name.clone());
-        let outcome = self.start_as(Origin::Host, order).await;
+        // Boxed, since an unoptimised build copies so large a future into every frame above it.
+        let outcome = Box::pin(self.start_as(Origin::Host, order)).await;
         outcome.map_err(|error| self.outcomes.failed(error, caller.as_deref()))
     }
 

@@ -158,7 +158,7 @@ async fn refusal(response: Response, outgoing: &Outgoing, patience: Duration) ->
     if !headers.is_empty() {
         error.upstream.get_or_insert_default().headers = headers;
     }
-    error.retry_after = wait;
+    error.retry_after = wait.or(error.retry_after);
     error
 }
 

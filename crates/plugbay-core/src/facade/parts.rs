@@ -179,7 +179,7 @@ async fn load_plugins(recipe: &Recipe, context: &Context, layers: &mut Layers) -
         return Ok(Hooks::new(Vec::new()));
     }
     let hooks = plugins::load(context, layers, &recipe.native).await;
-    for warning in layers.warnings() {
+    for warning in layers.warnings_in_brief() {
         tracing::warn!("{warning}");
     }
     hooks

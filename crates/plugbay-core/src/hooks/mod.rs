@@ -57,9 +57,13 @@ impl Hooks {
         Ok(())
     }
 
-    /// Whether any plugin has this hook.
-    pub fn has(&self, hook: Hook) -> bool {
+    pub(crate) fn has(&self, hook: Hook) -> bool {
         self.with(hook).next().is_some()
+    }
+    /// Whether any plugin has a `server.caller` hook, and the grant for it.
+    pub fn names_callers(&self) -> bool {
+        self.with(Hook::ServerCaller)
+            .any(|plugin| plugin.grants.callers)
     }
 
     /// Runs the `server.caller` hooks, and gives whom they name. The first refusal is the error.

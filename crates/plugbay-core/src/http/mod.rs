@@ -63,8 +63,10 @@ impl Http {
     }
 
     fn build(&self) -> Result<Client> {
+        let extra_roots = self.environment.variable("NODE_EXTRA_CA_CERTS");
+        let extra_roots = extra_roots.map(|path| self.environment.resolve(None, path));
         let mut builder = Client::builder()
-            .tls_backend_preconfigured(tls::config()?)
+            .tls_backend_preconfigured(tls::config(extra_roots)?)
             .redirect(reqwest::redirect::Policy::none())
             .connect_timeout(CONNECT)
             .pool_max_idle_per_host(IDLE_CONNECTIONS)
@@ -250,7 +252,11 @@ pub(crate) fn failure(error: reqwest::Error) -> Error {
         error.source()
     })
     .last();
-    Error::new(kind, format!("{what}: {}", cause.unwrap_or(&error)))
+    let error = Error::new(kind, format!("{what}: {}", cause.unwrap_or(&error)));
+    if error.message.contains("UnknownIssuer") {
+        return error.hint("to trust a private authority, name its root in NODE_EXTRA_CA_CERTS");
+    }
+    error
 }
 
 fn place(url: &Url) -> String {

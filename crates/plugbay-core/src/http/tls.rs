@@ -1,23 +1,44 @@
 //! TLS against the system's roots, which are read at the first handshake and not at start-up.
 
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use plugbay_config::files;
 use plugbay_types::{Error, Result};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::CryptoProvider;
+use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, SignatureScheme};
 use rustls_platform_verifier::Verifier;
 
 type Verdict<T> = std::result::Result<T, rustls::Error>;
 
-/// Shared by every client of the process, so that the roots are read once.
-pub(super) fn config() -> Result<ClientConfig> {
+/// Shared by every client of the process that has no file of `extra_roots`, so that the roots are read once.
+pub(super) fn config(extra_roots: Option<PathBuf>) -> Result<ClientConfig> {
     static CONFIG: OnceLock<Result<ClientConfig>> = OnceLock::new();
-    CONFIG.get_or_init(build).clone()
+    match extra_roots {
+        Some(_) => build(extra_roots),
+        None => CONFIG.get_or_init(|| build(None)).clone(),
+    }
 }
 
-fn build() -> Result<ClientConfig> {
+/// As in Node, a file that cannot be read costs a warning and its own roots.
+fn read_roots(path: &Path) -> Vec<CertificateDer<'static>> {
+    let pem = files::read_text(path).ok().flatten().unwrap_or_default();
+    let roots: Vec<_> = CertificateDer::pem_slice_iter(pem.as_bytes())
+        .flatten()
+        .collect();
+    if roots.is_empty() {
+        tracing::warn!(
+            "NODE_EXTRA_CA_CERTS names {}, which holds no certificate in PEM form",
+            path.display()
+        );
+    }
+    roots
+}
+
+fn build(extra_roots: Option<PathBuf>) -> Result<ClientConfig> {
     #[allow(
         deprecated,
         reason = "it lacks post-quantum key exchange, but the other provider takes minutes to build"
@@ -27,6 +48,7 @@ fn build() -> Result<ClientConfig> {
         ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
     let verifier = Arc::new(Deferred {
         provider,
+        extra_roots,
         platform: OnceLock::new(),
     });
     let mut config = builder
@@ -42,13 +64,21 @@ fn build() -> Result<ClientConfig> {
 #[derive(Debug)]
 struct Deferred {
     provider: Arc<CryptoProvider>,
+    extra_roots: Option<PathBuf>,
     platform: OnceLock<Verdict<Verifier>>,
 }
 
 impl Deferred {
     fn platform(&self) -> Verdict<&Verifier> {
         self.platform
-            .get_or_init(|| Verifier::new(self.provider.clone()))
+            .get_or_init(|| {
+                let extra = self
+                    .extra_roots
+                    .as_deref()
+                    .map(read_roots)
+                    .unwrap_or_default();
+                Verifier::new_with_extra_roots(extra, self.provider.clone())
+            })
             .as_ref()
             .map_err(Clone::clone)
     }

@@ -28,7 +28,13 @@ pub(super) fn confine(
     let entry = &listed.entry;
     let is_stock = located.is_stock();
     let grants = if is_stock {
-        stock_grants(component.manifest(), environment)
+        let mut grants = stock_grants(component.manifest(), environment);
+        if listed.trusted {
+            grants
+                .net
+                .extend(options["url"].as_str().and_then(host_and_port));
+        }
+        grants
     } else {
         component.manifest().wants.intersect(&entry.allow)
     };

@@ -156,6 +156,11 @@ pub(crate) fn prepare<'a>(
         reasoning_is_off: false,
         session: request.session.as_deref(),
     };
+    if target.quirks.lone_refs {
+        for tool in &mut prepared.tools {
+            schema::isolate_refs(&mut tool.parameters);
+        }
+    }
     if target.quirks.no_forced_tools {
         prepared.ask_for_tool(target, &mut dropped);
     }

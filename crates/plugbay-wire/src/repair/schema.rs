@@ -92,6 +92,24 @@ fn pooled(alternatives: &[Value]) -> Object {
     pooled
 }
 
+/// Writes out each `$ref` that has other keywords beside it. One that leads on to more loses those keywords instead.
+pub(super) fn isolate_refs(schema: &mut Value) {
+    let root = schema.clone();
+    visit(schema, &mut |schema| {
+        if schema.len() < 2 || !schema.contains_key("$ref") {
+            return;
+        }
+        let target = resolved(&schema.clone().into(), &root);
+        if target.to_string().contains("\"$ref\"") {
+            schema.retain(|keyword, _| keyword == "$ref");
+            return;
+        }
+        schema.shift_remove("$ref");
+        for (keyword, value) in entries(&target) {
+            schema.entry(keyword).or_insert_with(|| value.clone());
+        }
+    });
+}
 /// Whether strict mode takes it: every object is closed and requires all of its properties.
 pub(crate) fn is_strict(schema: &Value) -> bool {
     let mut strict = schema["type"] == "object" && schema["anyOf"].is_null();

@@ -3,6 +3,7 @@
 use plugbay_core::{Error, Result};
 
 use super::parse::{Hunk, Line};
+use crate::tools::indent::Indents;
 
 /// `ending` is the line ending for added lines.
 pub(super) fn apply(text: &str, hunks: &[Hunk], ending: &str) -> Result<String> {
@@ -20,9 +21,19 @@ pub(super) fn apply(text: &str, hunks: &[Hunk], ending: &str) -> Result<String> 
         let start = place(hunk, &lines, next)?;
         out.extend(lines[next..start].iter().copied());
         next = start;
+        let old = hunk.old_lines();
+        let real = &lines[start..start + old.len()];
+        let is_exact = real
+            .iter()
+            .map(|line| line.trim_end())
+            .eq(old.iter().copied());
+        let indents = Indents::between(&old, real).filter(|_| !is_exact);
         for line in &hunk.lines {
             match line {
-                Line::Added(text) => out.extend([text, ending]),
+                Line::Added(text) => {
+                    let reindented = indents.as_ref().and_then(|indents| indents.apply(text));
+                    out.extend([reindented.as_deref().unwrap_or(text), ending]);
+                }
                 Line::Removed(_) => next += 1,
                 Line::Kept(_) => {
                     out += lines[next];
@@ -33,7 +44,11 @@ pub(super) fn apply(text: &str, hunks: &[Hunk], ending: &str) -> Result<String> 
     }
     out.extend(lines[next..].iter().copied());
 
-    if is_unended && out.ends_with(ending) {
+    let ends_line = hunks
+        .last()
+        .and_then(|hunk| hunk.ends_line)
+        .unwrap_or(!is_unended);
+    if !ends_line && out.ends_with(ending) {
         out.truncate(out.len() - ending.len());
     }
     Ok(out)
@@ -42,16 +57,29 @@ pub(super) fn apply(text: &str, hunks: &[Hunk], ending: &str) -> Result<String> 
 /// The index of the line at which a hunk starts, no earlier than `earliest`.
 fn place(hunk: &Hunk, lines: &[&str], earliest: usize) -> Result<usize> {
     let old = hunk.old_lines();
-    let anchor = hunk
-        .after
-        .and_then(|after| (earliest..lines.len()).find(|at| lines[*at].trim() == after));
-    let fits = |at: &usize| {
-        let here = lines[*at..].iter().take(old.len());
-        here.map(|line| line.trim_end()).eq(old.iter().copied())
+    let anchor = hunk.after.and_then(|after| {
+        let find = |is_it: &dyn Fn(&str) -> bool| {
+            (earliest..lines.len()).find(|at| is_it(lines[*at].trim()))
+        };
+        find(&|line| line == after).or_else(|| find(&|line| line.starts_with(after)))
+    });
+    let places_where = |fits: &dyn Fn(&[&str]) -> bool| -> Vec<_> {
+        let all = anchor.unwrap_or(earliest)..=lines.len();
+        all.filter(|at| lines.get(*at..at + old.len()).is_some_and(fits))
+            .collect()
     };
-    let places: Vec<_> = (anchor.unwrap_or(earliest)..=lines.len())
-        .filter(fits)
-        .collect();
+    let mut places = places_where(&|here| {
+        here.iter()
+            .map(|line| line.trim_end())
+            .eq(old.iter().copied())
+    });
+    if places.is_empty() {
+        places = places_where(&|here| Indents::between(&old, here).is_some());
+    }
+    if let Some(&last) = places.last().filter(|_| hunk.is_at_end) {
+        return Ok(last);
+    }
+
     let Some(&first) = places.first() else {
         return Err(Error::bad_request(format!(
             "these lines are not in the file:\n{}",

@@ -31,7 +31,8 @@ OPENCODE, LITELLM = str(PEERS / "node_modules/opencode-linux-x64/bin/opencode"),
 SMG = str(PEERS / "smg/bin/smg")
 ONE_LINE = str(ROOT / "tests/frozen/wit-0.1.0.wasm")
 REDACT, GUARD = (str(ROOT / f"examples/plugins/{name}.wasm") for name in ("redact", "guard"))
-SECTIONS = ["run", "models", "library", "gateway", "growth", "stalled", "streams"]
+SAFETY_NET = PEERS / "node_modules/cc-safety-net"
+SECTIONS = ["run", "script", "models", "library", "gateway", "growth", "stalled", "streams"]
 PRICED = {"cost": {"input": 1, "output": 2}}
 
 
@@ -43,6 +44,9 @@ def prepare() -> None:
     sh("cargo build --release --manifest-path bench/genai/Cargo.toml --target-dir .tools/peers/genai")
     if not Path(OPENCODE).exists():
         sh("npm install --silent --prefix .tools/peers opencode-ai@1.19")
+    if not SAFETY_NET.exists():
+        sh("npm install --silent --ignore-scripts --prefix .tools/peers cc-safety-net@2.4.5 @opencode-ai/plugin@1.19")
+
     if not Path(LITELLM).exists():
         sh("python3 -m venv .tools/peers/venv && .tools/peers/venv/bin/pip install -q 'litellm[proxy]==1.108.*'")
     if not Path(SMG).exists():
@@ -128,6 +132,29 @@ def run(bench: Bench) -> None:
     print(f"  {opencode / warm:.0f} times faster than OpenCode ({opencode:.0f} ms, {size:.0f} MB)")
     print(f"first run, empty cache: {first:.0f} ms, {first / opencode:.2f} of OpenCode's warm time")
     print(f"binary: {Path(PLUGBAY).stat().st_size / 1e6:.1f} MB")
+
+
+def script(bench: Bench) -> None:
+    own = str(bench.home / ".cc-safety-net")
+    bench.configure([{"path": str(SAFETY_NET), "allow": {"read": [str(bench.home)], "write": [own]}}])
+    config = json.loads(bench.env["OPENCODE_CONFIG_CONTENT"])
+    bench.env["OPENCODE_CONFIG_CONTENT"] = json.dumps(config | {"plugin": [str(SAFETY_NET)]})
+    # OpenCode waits for an install of its SDK unless it finds one.
+    folder = bench.home / ".config/opencode"
+    (folder / "node_modules").mkdir(parents=True, exist_ok=True)
+    root = {"dependencies": {"@opencode-ai/plugin": "*"}}
+    (folder / "package.json").write_text(json.dumps(root))
+    (folder / "package-lock.json").write_text(json.dumps({"lockfileVersion": 3, "packages": {"": root}}))
+
+    ours, theirs = (PLUGBAY, "run", "Hello"), (OPENCODE, "run", "Hello")
+    first = bench.millis(1, "word19", *ours)
+    if "tool.execute.before" not in bench.output(PLUGBAY, "plugin", "list"):
+        sys.exit("cc-safety-net did not load")
+    bench.output(*theirs)
+    opencode, size = bench.millis(5, "word19", *theirs), bench.megabytes(*theirs)
+    warm, memory = bench.millis(51, "word19", *ours), bench.megabytes(*ours)
+    print(f"run with cc-safety-net: {warm:.1f} ms, {memory:.0f} MB; the first took {first:.0f} ms")
+    print(f"  {opencode / warm:.0f} times faster than OpenCode ({opencode:.0f} ms, {size:.0f} MB)")
 
 
 def models(bench: Bench) -> None:

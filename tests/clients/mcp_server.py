@@ -28,7 +28,9 @@ class Logins:
     async def authorize(self, client, params):
         code = secrets.token_hex(16)
         fields = params.model_dump(include={"code_challenge", "redirect_uri", "redirect_uri_provided_explicitly"})
-        self.codes[code] = AuthorizationCode(code=code, scopes=[], expires_at=2**33, client_id=client.client_id, **fields)
+        self.codes[code] = AuthorizationCode(
+            code=code, scopes=[], expires_at=2**33, client_id=client.client_id, **fields
+        )
         return construct_redirect_uri(str(params.redirect_uri), code=code, state=params.state, iss=address + "/")
 
     async def load_authorization_code(self, client, authorization_code):
@@ -59,7 +61,9 @@ guard = {}
 if transport == "oauth":
     transport, address = "streamable-http", f"http://127.0.0.1:{port[0]}"
     registration = ClientRegistrationOptions(enabled=True)
-    auth = AuthSettings(issuer_url=address + "/", resource_server_url=address + "/mcp", client_registration_options=registration)
+    auth = AuthSettings(
+        issuer_url=address + "/", resource_server_url=address + "/mcp", client_registration_options=registration
+    )
     guard = {"auth_server_provider": Logins(), "auth": auth}
 server = MCPServer("kit", **guard)
 

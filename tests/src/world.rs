@@ -79,6 +79,7 @@ impl Default for World {
             ("PLUGBAY_DISABLE_MODELS_FETCH", "1".into()),
             ("AWS_EC2_METADATA_DISABLED", "true".into()),
             ("NO_GCE_CHECK", "true".into()),
+            ("npm_config_offline", "true".into()),
         ];
         Self {
             variables: variables

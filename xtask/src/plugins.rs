@@ -23,6 +23,7 @@ const STOCK: &[&str] = &[
     "orchestra",
     "otel",
     "redact",
+    "script",
     "vertex",
     "websearch",
 ];
@@ -36,6 +37,7 @@ const OTHERS: &[(&str, &str)] = &[
 const STAMP: &str = "plugins/built-from.sha256";
 
 pub(crate) fn build(root: &Path) -> Result<()> {
+    bundle_runtime(root)?;
     let compiler = Command::new(root.join("scripts/wasm-target.sh"))
         .stderr(std::process::Stdio::inherit())
         .output()?;
@@ -59,6 +61,12 @@ pub(crate) fn build(root: &Path) -> Result<()> {
     let mut flags: Vec<_> = prefixes
         .map(|prefix| format!("--remap-path-prefix={}=", prefix.display()))
         .collect();
+    let c_flags = format!(
+        "--target=wasm32-wasi {}",
+        flags
+            .join(" ")
+            .replace("--remap-path-prefix", "-ffile-prefix-map")
+    );
     flags.push("-Ctarget-feature=+simd128".into());
     let built = Command::new("cargo")
         .args([
@@ -72,6 +80,11 @@ pub(crate) fn build(root: &Path) -> Result<()> {
         .current_dir(root.join("plugins"))
         .env("RUSTC", String::from_utf8(compiler.stdout)?.trim())
         .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
+        // QuickJS is built with the system's clang, where its crate would download another.
+        .env("RQUICKJS_SYS_NO_WASI_SDK", "1")
+        .env("CC_wasm32_wasip2", "clang")
+        .env("AR_wasm32_wasip2", "llvm-ar")
+        .env("CFLAGS_wasm32_wasip2", c_flags)
         .status()?;
     ensure!(built.success(), "the plugins did not build");
 
@@ -105,6 +118,19 @@ pub(crate) fn build(root: &Path) -> Result<()> {
     Ok(fs::write(root.join(STAMP), inputs(root)?)?)
 }
 
+fn bundle_runtime(root: &Path) -> Result<()> {
+    let folder = root.join("plugins/script");
+    let script = "{ [ node_modules -nt package-lock.json ] || npm ci --silent; } && node build.mjs";
+    ensure!(
+        Command::new("sh")
+            .args(["-c", script])
+            .current_dir(folder)
+            .status()?
+            .success(),
+        "the script engine's runtime did not build"
+    );
+    Ok(())
+}
 pub(crate) fn check(root: &Path) -> Result<()> {
     ensure!(
         fs::read_to_string(root.join(STAMP))? == inputs(root)?,
@@ -139,7 +165,10 @@ fn inputs(root: &Path) -> Result<String> {
                     digest(fs::read(root.join(&path))?)
                 ));
             }
-        } else if !path.ends_with("target") {
+        } else if !["target", "node_modules", "dist"]
+            .iter()
+            .any(|built| path.ends_with(built))
+        {
             pending.extend(
                 fs::read_dir(root.join(&path))?
                     .flatten()

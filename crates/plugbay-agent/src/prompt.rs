@@ -37,6 +37,8 @@ pub struct Prompt {
     pub interactive: bool,
     /// Sees each event of this prompt and its subagents, in order and without loss.
     pub observer: Option<Observer>,
+    /// A plugin wrote it. It names no command, and fires no `chat.message` hook, which might write another.
+    pub(crate) from_plugin: bool,
 }
 
 plugbay_types::opaque_debug!(Prompt);

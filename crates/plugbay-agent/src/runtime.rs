@@ -36,7 +36,7 @@ impl Runtime {
             store.clone(),
             bus.clone(),
         );
-        Ok(Self(Arc::new(Services {
+        let services = Arc::new(Services {
             live,
             store,
             bus,
@@ -45,7 +45,13 @@ impl Runtime {
             language_servers: Default::default(),
             jobs: Default::default(),
             approvals: Default::default(),
-        })))
+            inboxes: Default::default(),
+        });
+        services
+            .live
+            .latest()
+            .connect_agent(Arc::<Services>::downgrade(&services));
+        Ok(Self(services))
     }
 
     /// Runs a prompt to its end. An error here means that nothing was saved; a later one is in the [`Outcome`].

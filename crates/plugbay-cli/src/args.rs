@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use plugbay_core::plugin::Hook;
+use plugbay_core::plugin::{Grants, Hook};
 
 /// One thin client for every LLM provider, extended by sandboxed WebAssembly plugins.
 #[derive(Parser)]
@@ -11,9 +11,12 @@ use plugbay_core::plugin::Hook;
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,
-    /// Also load this component, with no grants
+    /// Also load this plugin. It has no grant but those of --allow
     #[arg(long, global = true, value_name = "PATH")]
     pub(crate) plugin: Vec<PathBuf>,
+    /// Give the plugins of --plugin a grant, such as net=example.com, read=. or model; may be repeated
+    #[arg(long, global = true, value_name = "GRANT[=VALUE]", value_parser = crate::grants::parse, requires = "plugin")]
+    pub(crate) allow: Vec<Grants>,
     /// How to print the result
     #[arg(long, global = true, default_value = "text")]
     pub(crate) format: Format,
@@ -198,7 +201,7 @@ pub(crate) enum Plugin {
     },
     /// Show what a plugin asks for, then list and pin it
     Add {
-        #[arg(value_name = "PATH | URL | NAME@RANGE")]
+        #[arg(value_name = "PATH | URL | oci://IMAGE | NAME@RANGE")]
         source: String,
         /// List it in global config
         #[arg(short, long)]
@@ -209,6 +212,12 @@ pub(crate) enum Plugin {
     },
     /// Take a plugin out of config and the lock file
     Remove { name: String },
+    /// Take back what you answered when a script asked for a grant
+    Revoke {
+        name: String,
+        /// One grant, such as net, or one entry, such as example.com; by default all
+        grant: Option<String>,
+    },
     /// Pin the newest versions
     Update {
         name: Option<String>,
@@ -220,6 +229,8 @@ pub(crate) enum Plugin {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum Language {
+    /// One TypeScript file, with no build step
+    Ts,
     Rust,
     Python,
     Js,

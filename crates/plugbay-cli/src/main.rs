@@ -16,6 +16,7 @@ mod caller;
 mod config;
 mod doctor;
 mod failure;
+mod grants;
 mod log;
 mod mcp;
 mod models;
@@ -32,7 +33,8 @@ use std::process::Stdio;
 use anyhow::Result;
 use args::{Cli, Command, Format};
 use clap::{CommandFactory, Parser};
-use plugbay_core::{Builder, Plugbay};
+use plugbay_core::Plugbay;
+use plugbay_core::plugin::Grants;
 use terminal::Consent;
 
 /// With glibc's allocator, a server that holds many streams keeps growing as its heap fragments.
@@ -75,10 +77,19 @@ async fn dispatch(
     Cli {
         command,
         plugin,
+        allow,
         format,
     }: Cli,
 ) -> Result<()> {
-    let builder = plugin.iter().fold(Plugbay::builder(), Builder::plugin_path);
+    let allow = allow
+        .iter()
+        .fold(Grants::default(), |all, more| all.union(more));
+    let mut builder = plugin.iter().fold(Plugbay::builder(), |builder, path| {
+        builder.plugin_path_with(path, &allow)
+    });
+    if terminal::is_present() && matches!(command, Command::Run(_) | Command::Auth(_)) {
+        builder = builder.on_missing_grant(grants::AskAtTerminal);
+    }
     let brief = builder.clone().on_stale_catalog(refresh_elsewhere);
     match command {
         Command::Run(run) => run::run(brief, run, format).await,

@@ -50,6 +50,14 @@ pub(crate) async fn run(builder: Builder, command: Plugin, format: Format) -> Re
         Plugin::Update { name, yes } => {
             update(&core().await?, name.as_deref(), Consent::from_flag(yes)).await
         }
+        Plugin::Revoke { name, grant } => {
+            let was_remembered = core().await?.revoke_grants(&name, grant.as_deref()).await?;
+            anyhow::ensure!(
+                was_remembered,
+                "no such answer about {name} is remembered\n  a grant that config gives is under \"allow\" there"
+            );
+            Ok(out!("{name} will ask again.")?)
+        }
         Plugin::Remove { name } => {
             for file in installer(&core().await?).remove(&name)? {
                 out!("Removed {name} from {}.", file.display())?;
@@ -106,6 +114,12 @@ fn show_powers(candidate: &Candidate) {
     } else {
         ""
     };
+    if candidate.manifest.resident && candidate.manifest.wants.is_empty() {
+        say!(
+            "  It starts with no grant, and may ask for some. Its hooks see your conversations, and can steer the model."
+        );
+        return;
+    }
     say!("  sha256: {}", candidate.sha256);
     say!("  {new}hooks: {}", hooks(&candidate.new_hooks));
     say!("  {new}grants asked for: {}", grants(&candidate.new_grants));
@@ -125,18 +139,30 @@ fn list(plugins: &[PluginInfo], format: Format) -> Result<()> {
     if format == Format::Json {
         return Ok(out!("{}", serde_json::to_string_pretty(plugins)?)?);
     }
-    for PluginInfo {
-        manifest, source, ..
-    } in plugins
-    {
-        out!(
-            "{:<16} {:<8} {source:<24} {}",
-            manifest.name,
-            manifest.version,
-            hooks(&manifest.hooks)
-        )?;
+    for plugin in plugins {
+        out!("{}", line_of(plugin))?;
     }
     Ok(())
+}
+
+pub(crate) fn line_of(
+    PluginInfo {
+        manifest,
+        source,
+        grants: given,
+        ..
+    }: &PluginInfo,
+) -> String {
+    let mut line = format!(
+        "{:<16} {:<8} {source:<24} {}",
+        manifest.name,
+        manifest.version,
+        hooks(&manifest.hooks)
+    );
+    if !source.starts_with("stock:") {
+        line += &format!("\n  granted: {}", grants(given));
+    }
+    text::printable(&line)
 }
 
 fn inspect(plugin: &PluginInfo, format: Format) -> Result<()> {

@@ -19,6 +19,11 @@ static SAVED_MODES: Mutex<Option<Termios>> = Mutex::new(None);
 static INTERRUPTS_TAKEN: AtomicBool = AtomicBool::new(false);
 static INTERRUPTED: Notify = Notify::const_new();
 
+/// Subagents and plugins work side by side, and the terminal takes one question at a time.
+pub(crate) async fn take_keyboard() -> tokio::sync::MutexGuard<'static, ()> {
+    static KEYBOARD: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+    KEYBOARD.lock().await
+}
 pub(crate) fn is_present() -> bool {
     stdin().is_terminal() && stderr().is_terminal()
 }

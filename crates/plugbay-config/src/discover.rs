@@ -131,7 +131,14 @@ impl<'a> Discovery<'a> {
                 self.markdown(&folder, section, body_key, kind);
             }
         }
-        self.plugins(ours.join("plugins"), kind);
+        self.plugins(ours.join("plugins"), &["wasm"], kind, Product::Plugbay);
+        for section in ["plugin", "tool"] {
+            for (root, product) in [(twin, Product::OpenCode), (ours, Product::Plugbay)] {
+                for folder in section_folders(root, section) {
+                    self.plugins(folder, &["js", "mjs", "ts"], kind, product);
+                }
+            }
+        }
         Ok(())
     }
 
@@ -150,8 +157,16 @@ impl<'a> Discovery<'a> {
         self.watched.extend(tree.folders);
     }
 
-    fn plugins(&mut self, folder: PathBuf, kind: &Kind) {
-        let components = files::with_extension(&folder, "wasm");
+    fn plugins(&mut self, folder: PathBuf, endings: &[&str], kind: &Kind, product: Product) {
+        let mut components: Vec<_> = endings
+            .iter()
+            .flat_map(|ending| files::with_extension(&folder, ending))
+            .collect();
+        components.retain(|path| {
+            ![".d.ts", ".test.ts", ".test.js"]
+                .iter()
+                .any(|ending| path.to_string_lossy().ends_with(ending))
+        });
         if !components.is_empty() {
             let paths: Vec<_> = components
                 .iter()
@@ -159,7 +174,8 @@ impl<'a> Discovery<'a> {
                 .collect();
             let source = folder.display().to_string();
             let layer = Layer::of(source, Some(&folder), json!({"plugin": paths}));
-            self.layers.push(layer.literal().kind(kind.clone()));
+            self.layers
+                .push(layer.literal().kind(kind.clone()).written_for(product));
         }
         self.watched.push(folder);
     }

@@ -62,8 +62,42 @@ pub struct ListedPlugin {
     pub trusted: bool,
     /// The layer was written for OpenCode.
     pub for_opencode: bool,
+    /// Config names a `plugin_index`, so a bare name means a plugin of that, and not of npm.
+    pub has_index: bool,
 }
 
+impl ListedPlugin {
+    /// What to do so that the plugin also has the `wanted` grants. It can be followed to the letter.
+    pub fn remedy(&self, wanted: &Grants) -> String {
+        let mut grants = self.entry.allow.union(wanted);
+        // As a folder, `*` opens nothing.
+        for folder in grants
+            .read
+            .iter_mut()
+            .chain(&mut grants.write)
+            .filter(|folder| *folder == "*")
+        {
+            *folder = ".".into();
+        }
+        let allow = json::to_string(&grants);
+        if self.source == "--plugin" {
+            return format!("pass --allow '{}'", allow.replace('\'', r"'\''"));
+        }
+        if self.entry.has_settings() {
+            return format!("set \"allow\": {allow} in its entry at {}", self.place);
+        }
+        let entry = format!(
+            "{{\"path\": {}, \"allow\": {allow}}}",
+            json::to_string(&self.entry.path)
+        );
+        match self.place.rsplit_once(':') {
+            Some((_, line)) if line.parse::<u32>().is_ok() => {
+                format!("replace its entry at {} with {entry}", self.place)
+            }
+            _ => format!("add {entry} to \"plugin\" in config"),
+        }
+    }
+}
 /// One value of the merged config.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -131,6 +165,9 @@ impl Layers {
         loaded.warn_of_unset_variables();
         loaded.watch_indirect_sources(environment, inputs);
         loaded.merge()?;
+        for listed in &mut loaded.plugins {
+            listed.has_index = loaded.config.plugin_index.is_some();
+        }
         Ok(loaded)
     }
 
@@ -322,6 +359,7 @@ impl Layers {
                 folder: layer.folder.clone(),
                 trusted,
                 for_opencode: layer.written_for == Product::OpenCode,
+                has_index: false,
             });
         }
         Ok(())

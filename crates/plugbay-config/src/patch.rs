@@ -50,6 +50,12 @@ fn check_section(section: &str, value: &Value, grants: &Grants, current: &Value)
         "agent" | "category" => json::values(value)
             .flat_map(|agent| json::keys(&agent["options"]))
             .try_for_each(|name| address::check_option(name, "*", grants)),
+        "instructions" => items(value)
+            .iter()
+            .try_for_each(|path| check_readable(text(path), grants)),
+        "skills" => items(&value["paths"])
+            .iter()
+            .try_for_each(|path| check_readable(text(path), grants)),
         "command" | "permission" | "restrict" | "compaction" | "default_agent" => Ok(()),
         "plugin" => Err(Error::plugin(
             "may not add a plugin; only the user's config can",
@@ -95,6 +101,17 @@ fn check_server(name: &str, server: &Value, grants: &Grants, current: &Value) ->
     Ok(())
 }
 
+/// What it adds goes into the prompt, where its own hooks could read it.
+fn check_readable(path: &str, grants: &Grants) -> Result<()> {
+    let is_inside =
+        |folder: &String| folder.starts_with('/') && std::path::Path::new(path).starts_with(folder);
+    if path.contains("..") || !grants.read.iter().any(is_inside) {
+        return Err(Error::plugin(format!(
+            "may not add {path} to the prompt; only the user's config can, unless it may read that folder"
+        )));
+    }
+    Ok(())
+}
 fn check_model(model: &Value, grants: &Grants) -> Result<()> {
     grants.check_provider(
         text(model)

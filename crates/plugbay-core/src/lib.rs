@@ -52,4 +52,5 @@ pub use plugbay_types::{
     Reasoning, Request, Result, Role, Signature, Summary, Tool, ToolCall, ToolCallDelta,
     ToolChoice, ToolResult, Usage, plugin,
 };
+pub use plugins::{GrantAnswer, GrantPrompter};
 pub use provider::{ModelInfo, PassedOver, ProviderInfo, Resolution, ResolutionSource};

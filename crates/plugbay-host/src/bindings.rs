@@ -21,7 +21,9 @@ wasmtime::component::bindgen!({
         "plugbay:plugin/host.complete": async | trappable,
         "plugbay:plugin/host.fetch": async | trappable,
         "plugbay:plugin/host.[method]response.read": async | trappable,
-        default: trappable,
+                "plugbay:plugin/tasks.perform": async | trappable,
+        "plugbay:plugin/tasks.wait": async | trappable,
+default: trappable,
     },
     with: {
         "plugbay:plugin/types.chat": plugbay_types::plugin::Chat,
@@ -43,7 +45,7 @@ wasmtime::component::bindgen!({
     },
 });
 
-pub use plugbay::plugin::{host, types};
+pub use plugbay::plugin::{host, tasks, types};
 
 /// The version of `wit/`.
 pub const VERSION: semver::Version = semver::Version::new(0, 1, 1);

@@ -28,12 +28,7 @@ impl Cache {
     }
 
     pub(crate) fn manifest(&self, digest: &str) -> Option<Manifest> {
-        let bytes = std::fs::read(self.manifest_path(digest)?).ok()?;
-        let (content, sum) = bytes.split_last_chunk()?;
-        if crc32fast::hash(content) != u32::from_le_bytes(*sum) {
-            return None;
-        }
-        serde_json::from_slice(content).ok()
+        serde_json::from_slice(&recall(&self.manifest_path(digest)?)?).ok()
     }
 
     pub(crate) fn keep_manifest(&self, digest: &str, manifest: &Manifest) {
@@ -81,7 +76,7 @@ impl Cache {
 }
 
 /// Cached code runs unchecked, so a folder that others can write is not used.
-fn make_private(folder: &Path) -> bool {
+pub(crate) fn make_private(folder: &Path) -> bool {
     let _ = DirBuilder::new().recursive(true).mode(0o700).create(folder);
     let Ok(found) = folder.metadata() else {
         return false;
@@ -113,8 +108,16 @@ fn checksum_holds(path: &Path) -> std::io::Result<bool> {
     Ok(hasher.finalize() == u32::from_le_bytes(sum))
 }
 
+/// What [`keep`] wrote, unless it is damaged.
+pub(crate) fn recall(path: &Path) -> Option<Vec<u8>> {
+    let mut bytes = std::fs::read(path).ok()?;
+    let (content, sum) = bytes.split_last_chunk()?;
+    let length = (crc32fast::hash(content) == u32::from_le_bytes(*sum)).then_some(content.len())?;
+    bytes.truncate(length);
+    Some(bytes)
+}
 /// Writes `content` and its checksum. Of two processes that do so at once, either may win.
-fn keep(path: &Path, content: &[u8]) {
+pub(crate) fn keep(path: &Path, content: &[u8]) {
     let write = || {
         let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
         file.write_all(content)?;

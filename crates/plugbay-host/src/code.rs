@@ -114,6 +114,13 @@ pub(crate) fn exported_hooks(component: &Component) -> Vec<Hook> {
     hooks
 }
 
+pub(crate) fn is_resident(component: &Component) -> bool {
+    let shape = component.component_type();
+    let mut interfaces = shape
+        .exports(component.engine())
+        .filter_map(|(name, _)| our_interface(name));
+    interfaces.any(|(name, _)| name == "resident")
+}
 fn check_versions(component: &Component) -> Result<()> {
     let shape = component.component_type();
     let exports = shape.exports(component.engine()).map(|(name, _)| name);

@@ -10,6 +10,7 @@ use crate::cache::Cache;
 use crate::code::{self, Code};
 use crate::instance::Instance;
 use crate::plugin::Sandboxed;
+use crate::resident::Resident;
 use crate::sandbox::Sandbox;
 
 const MAX_MANIFEST: usize = 256 << 10;
@@ -72,6 +73,16 @@ impl Component {
     pub fn sandboxed(self, sandbox: Sandbox) -> Arc<dyn Plugin> {
         Arc::new(Sandboxed::new(self.manifest, self.code, sandbox))
     }
+
+    /// The same, but a resident plugin is started, so that its manifest has the hooks that it decides on.
+    pub async fn started(self, sandbox: Sandbox) -> Result<Arc<dyn Plugin>> {
+        if !self.manifest.resident {
+            return Ok(self.sandboxed(sandbox));
+        }
+        Ok(Arc::new(
+            Resident::start(self.manifest, self.code, sandbox).await?,
+        ))
+    }
 }
 
 fn check_preamble(bytes: &[u8]) -> Result<()> {
@@ -108,6 +119,7 @@ async fn probe(code: &Arc<Code>) -> Result<Manifest> {
         *line = text::clip(&text::printable(line).replace('\n', " "), 300);
     }
     manifest.hooks = code::exported_hooks(linked.component());
+    manifest.resident = code::is_resident(linked.component());
     Ok(manifest)
 }
 

@@ -8,7 +8,7 @@ use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{Config, Engine};
 
 use crate::bindings::Imports;
-use crate::limits::TICK;
+use crate::limits::{STACK, TICK};
 use crate::state::State;
 
 pub(crate) struct Runtime {
@@ -32,6 +32,7 @@ fn start() -> wasmtime::Result<Runtime> {
     let engine = Engine::new(
         Config::new()
             .epoch_interruption(true)
+            .max_wasm_stack(STACK)
             .native_unwind_info(cfg!(windows)),
     )?;
     let mut linker = Linker::new(&engine);

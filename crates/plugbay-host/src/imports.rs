@@ -1,11 +1,11 @@
-//! The `host` interface, which hands each call to its capability.
+//! The `host` and `tasks` interfaces, which hand each call to its capability.
 
 use futures::StreamExt;
 use plugbay_types::json;
 use std::time::Duration;
 use wasmtime::component::Resource;
 
-use crate::bindings::host;
+use crate::bindings::{host, tasks};
 use crate::capability::log::Reply;
 use crate::capability::net::Response;
 use crate::capability::{exec, fs, model};
@@ -107,5 +107,36 @@ impl host::HostResponse for State {
     fn drop(&mut self, response: Resource<Response>) -> wasmtime::Result<()> {
         self.table.delete(response)?;
         Ok(())
+    }
+}
+
+impl tasks::Host for State {
+    async fn perform(
+        &mut self,
+        task: String,
+        input: String,
+        bytes: Vec<u8>,
+    ) -> Reply<tasks::Outcome> {
+        // Compiling many modules may take long, and is progress.
+        if task == "cache.write" {
+            self.call.busy_ticks = 0;
+        }
+        Ok(self.tasks.clone().perform(task, input, bytes).await)
+    }
+
+    fn begin(&mut self, task: String, input: String, bytes: Vec<u8>) -> wasmtime::Result<u32> {
+        self.begun.add(
+            bytes.len() + input.len(),
+            self.tasks.clone().perform(task, input, bytes),
+        )
+    }
+
+    async fn wait(
+        &mut self,
+        milliseconds: Option<u32>,
+    ) -> wasmtime::Result<Option<(u32, Result<tasks::Outcome, String>)>> {
+        self.log.flush();
+        self.call.busy_ticks = 0;
+        Ok(self.begun.next(milliseconds).await)
     }
 }

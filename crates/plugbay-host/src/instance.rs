@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
-use plugbay_types::plugin::Hook;
+use plugbay_types::plugin::{Chat, Hook, ToolRun};
 use plugbay_types::{Error, Result, text};
 use wasmtime::component::{
     ComponentNamedList, InstancePre, Lift, Lower, Resource, ResourceTableError, TypedFunc,
@@ -13,6 +13,7 @@ use wasmtime::{Store, Trap, UpdateDeadline, WasmBacktrace, format_err};
 
 use crate::sandbox::Sandbox;
 use crate::state::State;
+use crate::tasks::Tasks;
 use crate::{bindings, limits};
 
 const MAX_FRAMES: usize = 12;
@@ -28,7 +29,7 @@ pub(crate) struct Instance {
 
 impl Instance {
     pub(crate) async fn manifest(linked: &InstancePre<State>, label: &str) -> Result<String> {
-        let mut instance = Self::new(linked, label, Arc::default()).await?;
+        let mut instance = Self::new(linked, label, Arc::default(), limits::QUICK).await?;
         let get = instance.function::<(), (String,)>("manifest", "get")?;
         let outcome =
             tokio::time::timeout(limits::QUICK, get.call_async(&mut instance.store, ())).await;
@@ -39,8 +40,9 @@ impl Instance {
         linked: &InstancePre<State>,
         name: &str,
         sandbox: Arc<Sandbox>,
+        usual_limit: Duration,
     ) -> Result<Self> {
-        let limit = sandbox.timeout.unwrap_or(limits::QUICK);
+        let limit = sandbox.timeout.unwrap_or(usual_limit);
         let mut store = Store::new(linked.engine(), State::new(name, sandbox)?);
         store.limiter(|state| &mut state.limiter);
         store.set_hostcall_fuel(limits::TRANSFER);
@@ -102,6 +104,9 @@ impl Instance {
             .timeout
             .unwrap_or_else(|| limits::deadline(hook));
         state.net.widen_for(subject);
+        if state.sandbox.grants.session {
+            state.tasks.sessions.note(session_of(subject));
+        }
 
         // The subject moves into the store and back, so a call copies nothing that the guest does not read.
         let handle = Resource::new_own(state.begin(hook, Box::new(std::mem::take(subject))));
@@ -120,6 +125,23 @@ impl Instance {
         Ok(verdict.map_err(|why| state.log.explain(&text::clip(&why, limits::MESSAGE))))
     }
 
+    pub(crate) fn tasks(&self) -> Arc<Tasks> {
+        self.store.data().tasks.clone()
+    }
+
+    /// Runs a resident plugin, and gives why it ended.
+    pub(crate) async fn reside(mut self) -> Error {
+        let ending = async {
+            let run = self.function::<(), (Result<(), String>,)>("resident", "run")?;
+            let outcome = run.call_async(&mut self.store, ()).await;
+            settle(Ok::<_, ()>(outcome), limits::RESIDENT, self.store.data())
+        };
+        match ending.await {
+            Ok((Ok(()),)) => Error::plugin("it ended"),
+            Ok((Err(why),)) => Error::plugin(text::printable(&text::clip(&why, limits::MESSAGE))),
+            Err(error) => error,
+        }
+    }
     pub(crate) fn is_worn_out(&self) -> bool {
         self.store.data().call.number >= limits::CALLS_PER_INSTANCE
     }
@@ -136,7 +158,16 @@ impl Instance {
     }
 }
 
-fn overran(limit: Duration) -> String {
+fn session_of(subject: &dyn Any) -> &str {
+    let of_chat = subject
+        .downcast_ref::<Chat>()
+        .and_then(|chat| chat.request.session.as_deref());
+    let of_tool = subject
+        .downcast_ref::<ToolRun>()
+        .map(|run| run.session.as_str());
+    of_chat.or(of_tool).unwrap_or_default()
+}
+pub(crate) fn overran(limit: Duration) -> String {
     format!(
         "was stopped at its deadline of {} ms\n  if it needs longer, raise \"timeout\" in its entry",
         limit.as_millis()

@@ -24,9 +24,11 @@ mod imports;
 mod instance;
 mod limits;
 mod plugin;
+mod resident;
 mod sandbox;
 mod state;
+mod tasks;
 
 pub use component::Component;
 pub use host::Host;
-pub use sandbox::{Body, Sandbox, Services};
+pub use sandbox::{Body, Sandbox, Script, Services};

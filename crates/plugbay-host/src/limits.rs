@@ -9,6 +9,10 @@ use wasmtime::{ResourceLimiter, bail};
 pub(crate) const TICK: Duration = Duration::from_millis(20);
 /// The deadline of a hook that only computes, and the longest that any hook may compute without a pause.
 pub(crate) const QUICK: Duration = Duration::from_secs(5);
+/// The same for a resident plugin, which may have to load code first.
+pub(crate) const RESIDENT: Duration = Duration::from_secs(30);
+/// An interpreter takes several frames for each of its script's.
+pub(crate) const STACK: usize = 1536 << 10;
 pub(crate) const MEMORY: usize = 256 << 20;
 pub(crate) const HANDLES: usize = 4096;
 /// The most that one value may carry across the boundary, and that one call may make the host keep.

@@ -98,6 +98,7 @@ impl Sandboxed {
             self.code.linked().await?,
             &self.manifest.name,
             self.sandbox.clone(),
+            limits::QUICK,
         )
         .await
     }

@@ -1,7 +1,7 @@
 //! What the embedder gives to one plugin.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -31,11 +31,27 @@ pub struct Sandbox {
     pub memory: Option<usize>,
     /// The world outside. Without it, every such call fails.
     pub services: Option<Arc<dyn Services>>,
+    /// The powers that the user has given since it was loaded. Their paths are absolute.
+    pub asked: Arc<Mutex<Grants>>,
+    /// The root of the project.
+    pub project: Option<PathBuf>,
+    /// Folders that no task opens, whatever is granted, such as the one with the user's keys.
+    pub hidden: Vec<PathBuf>,
+    /// A folder of its own, for what it can make again.
+    pub cache: Option<PathBuf>,
+    /// What it is to run, if it is an interpreter.
+    pub script: Option<Script>,
 }
 
 plugbay_types::opaque_debug!(Sandbox);
 
 impl Sandbox {
+    pub(crate) fn variable(&self, name: &str) -> Option<&str> {
+        self.variables
+            .iter()
+            .find(|(known, _)| known == name)
+            .map(|(_, value)| value.as_str())
+    }
     pub(crate) fn services(&self) -> Result<Arc<dyn Services>> {
         self.services
             .clone()
@@ -43,6 +59,24 @@ impl Sandbox {
     }
 }
 
+/// The source that an interpreter is given.
+#[derive(Debug, Clone, Default, serde::Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Script {
+    /// A file, or a package's folder.
+    pub path: PathBuf,
+    /// Its exports are tools, and not plugins.
+    pub tools_only: bool,
+    /// One more `node_modules` folder to look in.
+    pub modules: Option<PathBuf>,
+    /// The folders of its package and its dependencies, which it may read whole.
+    #[serde(skip)]
+    pub packages: Vec<PathBuf>,
+    /// A folder of which it may read only the source files.
+    #[serde(skip)]
+    pub sources: Option<PathBuf>,
+}
 /// A response body as it arrives.
 pub type Body = BoxStream<'static, Result<Bytes>>;
 
@@ -72,5 +106,20 @@ pub trait Services: Send + Sync {
     /// Adds to a number atomically, and gives the sum. A new one is gone after `life`.
     async fn add(&self, _key: &str, _amount: i64, _life: Duration) -> Result<i64> {
         Err(Error::plugin("the host's store cannot add"))
+    }
+
+    /// Whether the user gives powers that the plugin lacks. `action` says what it wants to do with them.
+    async fn ask(&self, _action: &str, _wanted: &Grants) -> bool {
+        false
+    }
+
+    /// Has the agent loop do one of its operations.
+    async fn agent(&self, _operation: &str, _session: &str, _input: Value) -> Result<Value> {
+        Err(Error::plugin("the host has no agent"))
+    }
+
+    /// A provider's stored credential, after it has been replaced with `new` if there is one.
+    async fn credential(&self, _provider: &str, _new: Option<Value>) -> Result<Option<Value>> {
+        Err(Error::plugin("the host stores no credentials"))
     }
 }

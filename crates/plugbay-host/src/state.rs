@@ -15,6 +15,7 @@ use crate::capability::net::Net;
 use crate::capability::{env, fs};
 use crate::limits::{self, Limiter};
 use crate::sandbox::Sandbox;
+use crate::tasks::{Begun, Tasks};
 
 pub(crate) struct State {
     pub(crate) sandbox: Arc<Sandbox>,
@@ -23,6 +24,8 @@ pub(crate) struct State {
     pub(crate) log: Log,
     pub(crate) net: Net,
     pub(crate) call: CallState,
+    pub(crate) tasks: Arc<Tasks>,
+    pub(crate) begun: Begun,
     wasi: WasiCtx,
     http: WasiHttpCtx,
 }
@@ -57,6 +60,8 @@ impl State {
             limiter: Limiter::new(sandbox.memory.unwrap_or(limits::MEMORY)),
             net: Net::new(sandbox.clone(), log.clone()),
             call: CallState::default(),
+            tasks: Arc::new(Tasks::new(name, sandbox.clone(), log.clone())),
+            begun: Begun::default(),
             wasi: wasi.build(),
             http: WasiHttpCtx::new(),
             sandbox,

@@ -10,6 +10,7 @@ use semver::Version;
 use crate::download::Download;
 use crate::lockfile::{self, Lockfile, Pin};
 use crate::scope::Scope;
+use crate::script::Finder;
 use crate::source::{self, MAX_COMPONENT, Source};
 use crate::{copies, index, located};
 
@@ -49,6 +50,8 @@ struct Fetched {
     url: Option<String>,
     /// The index's word, which outranks the manifest's.
     version: Option<Version>,
+    /// For a script, in place of all that.
+    script: Option<Pin>,
 }
 
 impl<'a> Installer<'a> {
@@ -65,14 +68,15 @@ impl<'a> Installer<'a> {
         }
     }
 
-    /// Fetches a path, a URL or `NAME@RANGE`.
+    /// Fetches a path, a URL, or `NAME@RANGE` from the index or npm.
     pub async fn fetch(&self, spec: &str, scope: Scope) -> Result<Candidate> {
         let file = scope.config_file(self.environment)?;
         let folder = folder_of(&file);
 
         let mut listed = ListedPlugin::default();
         listed.entry.path = spec.into();
-        if let Source::File(path) = Source::of(&listed, self.environment)? {
+        listed.has_index = self.layers.config().plugin_index.is_some();
+        if let Source::File(path) | Source::Script(path) = Source::of(&listed, self.environment)? {
             listed.entry.path = as_seen_from(folder, path);
         }
         listed.folder = Some(folder.into());
@@ -111,8 +115,14 @@ impl<'a> Installer<'a> {
         if candidate.fetched.url.is_some() {
             copies::keep(self.environment, &candidate.fetched.bytes)?;
         }
-        if !entry.path.starts_with("stock:") {
-            pin(&candidate)?;
+        match &candidate.fetched.script {
+            Some(local) if local.packages.is_empty() => {}
+            Some(package) => {
+                self.finder().install(package).await?;
+                write_pin(&candidate, package.clone())?;
+            }
+            None if entry.path.starts_with("stock:") => {}
+            None => write_pin(&candidate, pin_of(&candidate))?,
         }
 
         let grants = entry.allow.union(&candidate.new_grants);
@@ -173,9 +183,55 @@ impl<'a> Installer<'a> {
         Ok(file)
     }
 
+    fn finder(&self) -> Finder<'_> {
+        Finder {
+            environment: self.environment,
+            download: self.download,
+            trusts_project: self.layers.trusts_project(self.environment),
+        }
+    }
+
+    /// None of a script runs before it is installed. It starts with no grant, and asks for each.
+    async fn script_candidate(
+        &self,
+        listed: ListedPlugin,
+        file: PathBuf,
+        source: Source,
+    ) -> Result<Candidate> {
+        let pin = match source {
+            Source::Script(path) => {
+                let found = self.finder().local(&path).await?;
+                Pin {
+                    name: found.name,
+                    version: found.version,
+                    ..Pin::default()
+                }
+            }
+            _ => self.finder().newest(&listed.entry.path).await?,
+        };
+        let mut manifest = Manifest::new(&pin.name, []);
+        manifest.version.clone_from(&pin.version);
+        manifest.resident = true;
+        Ok(Candidate {
+            manifest,
+            sha256: pin.sha256.clone(),
+            file,
+            replaces: Pin::of(&listed)?.map(|old| old.version),
+            new_grants: Grants::default(),
+            new_hooks: Vec::new(),
+            listed,
+            fetched: Fetched {
+                script: Some(pin),
+                ..Fetched::default()
+            },
+        })
+    }
     async fn candidate(&self, listed: ListedPlugin, file: PathBuf) -> Result<Candidate> {
         let spec = listed.entry.path.as_str();
         let source = Source::of(&listed, self.environment)?;
+        if matches!(source, Source::Script(_) | Source::Npm) {
+            return self.script_candidate(listed, file, source).await;
+        }
         let fetched = self.bytes_of(spec, &source).await?;
         let component = source::host(self.environment)
             .read(spec, fetched.bytes.clone().into())
@@ -213,11 +269,7 @@ impl<'a> Installer<'a> {
     async fn bytes_of(&self, spec: &str, source: &Source) -> Result<Fetched> {
         let mut fetched = Fetched::default();
         match source {
-            Source::JavaScript => {
-                return Err(Error::plugin(format!(
-                    "{spec} is a JavaScript plugin; Plugbay runs WebAssembly plugins"
-                )));
-            }
+            Source::Script(_) | Source::Npm => {}
             Source::Stock(stock) => fetched.bytes = stock.bytes.to_vec(),
             Source::File(path) => fetched.bytes = source::read_file(path)?,
             Source::Remote if source::is_url(spec) => {
@@ -238,19 +290,22 @@ impl<'a> Installer<'a> {
     }
 }
 
-/// Writes the lock file. Another range of the same plugin gives way, there and in config.
-fn pin(candidate: &Candidate) -> Result<()> {
-    let path = &candidate.listed.entry.path;
+fn pin_of(candidate: &Candidate) -> Pin {
     let manifest = candidate.manifest.clone();
-    let pin = Pin {
+    Pin {
         name: manifest.name,
         version: manifest.version,
         url: candidate.fetched.url.clone(),
         sha256: candidate.sha256.clone(),
         hooks: manifest.hooks,
         wants: manifest.wants,
-    };
+        ..Pin::default()
+    }
+}
 
+/// Writes the lock file. Another range of the same plugin gives way, there and in config.
+fn write_pin(candidate: &Candidate, pin: Pin) -> Result<()> {
+    let path = &candidate.listed.entry.path;
     let mut lockfile = Lockfile::read(folder_of(&candidate.file))?;
     let replaced = lockfile.make_way_for(path, &pin);
     lockfile.pins.insert(path.clone(), pin);

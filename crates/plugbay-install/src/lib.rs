@@ -1,4 +1,4 @@
-//! Where plugins come from: the binary itself, a path, a URL or an index.
+//! Where plugins come from: the binary itself, a path, a URL, an index or npm.
 //!
 //! A [`Located`] is an entry of config whose source is known, and gives its checked component.
 //! An [`Installer`] adds, updates and removes entries, and pins their bytes in `plugbay.lock`.
@@ -22,7 +22,9 @@ mod index;
 mod installer;
 mod located;
 mod lockfile;
+mod npm;
 mod scope;
+mod script;
 mod source;
 mod stock;
 

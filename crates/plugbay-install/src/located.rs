@@ -1,14 +1,16 @@
 //! From config's entries to the components that they stand for.
 
 use plugbay_config::{Environment, Layers, ListedPlugin, secrets};
-use plugbay_host::Component;
+use plugbay_host::{Component, Script};
+use plugbay_types::plugin::Manifest;
 use plugbay_types::{Error, Result};
 
-use crate::copies;
 use crate::download::Download;
 use crate::lockfile::{self, Pin};
+use crate::script::Finder;
 use crate::source::{self, Source};
 use crate::stock::{self, STOCK, Stock};
+use crate::{copies, npm};
 
 /// A plugin's entry whose source is known.
 pub struct Located {
@@ -31,13 +33,7 @@ impl Located {
         for listed in entries {
             let plugin = Self::new(listed.clone(), environment)
                 .map_err(|error| cannot_load(&listed, error))?;
-            if matches!(plugin.source, Source::JavaScript) {
-                layers.warn(format!(
-                    "{}: skipped the JavaScript plugin {}; Plugbay runs WebAssembly plugins",
-                    listed.place, listed.entry.path
-                ));
-                continue;
-            }
+
             match all
                 .iter_mut()
                 .find(|earlier| earlier.identity == plugin.identity)
@@ -97,6 +93,57 @@ impl Located {
         matches!(self.source, Source::Stock(_))
     }
 
+    /// Whether it is JavaScript or TypeScript, which the engine runs.
+    pub fn is_script(&self) -> bool {
+        matches!(self.source, Source::Script(_) | Source::Npm)
+    }
+
+    /// Whether a run goes on without it after this failure to install or start it.
+    pub fn may_be_skipped(&self, error: &Error) -> bool {
+        let entry = &self.listed.entry;
+        // The first release passed over these, so configs that list one in vain exist.
+        let was_passed_over = entry.path.starts_with('@')
+            || source::SCRIPT_ENDINGS
+                .iter()
+                .any(|ending| entry.path.ends_with(ending));
+        let is_absent =
+            error.kind != plugbay_types::ErrorKind::Plugin || matches!(self.source, Source::Npm);
+        self.is_script()
+            && (self.listed.for_opencode
+                || entry.on_error == plugbay_config::OnError::Skip
+                || (was_passed_over && is_absent))
+    }
+
+    /// [`Self::read`], and for a script the engine under the script's name, with the source that it is to run.
+    /// A package is installed if need be. With `trusts_project`, the project's `.npmrc` counts.
+    pub async fn open(
+        &self,
+        environment: &Environment,
+        download: &dyn Download,
+        trusts_project: bool,
+    ) -> Result<(Component, Option<Script>)> {
+        let finder = Finder {
+            environment,
+            download,
+            trusts_project,
+        };
+        let found = match &self.source {
+            Source::Script(path) => finder.local(path).await?,
+            Source::Npm => finder.package(&self.listed).await?,
+            _ => return Ok((self.read(environment, download).await?, None)),
+        };
+        if let Some(sha256) = &self.listed.entry.sha256 {
+            lockfile::verify(&source::read_file(&found.script.path)?, sha256, "its entry")?;
+        }
+        let [engine] = stock::ENGINE;
+        let mut manifest = Manifest::new(found.name, []);
+        manifest.version = found.version;
+        manifest.resident = true;
+        Ok((
+            source::host(environment).embedded(engine.bytes, manifest),
+            Some(found.script),
+        ))
+    }
     /// The component. Its bytes are checked against every pin before any of them is compiled or run.
     pub async fn read(
         &self,
@@ -111,10 +158,14 @@ impl Located {
             }
             Source::File(path) => {
                 let bytes = source::read_file(path)?;
-                self.verify(&bytes, Pin::of(&self.listed)?.as_ref())?;
+                // It may be rebuilt at any time, so the lock file does not pin it. Its grants stay as config has them.
+                self.verify(&bytes, None)?;
                 bytes
             }
-            Source::Remote | Source::JavaScript => {
+            Source::Script(_) | Source::Npm => {
+                return Err(Error::plugin("it is a script, and no component"));
+            }
+            Source::Remote => {
                 let pin = self.remote_pin()?;
                 let bytes = copies::read(environment, download, &pin).await?;
                 self.verify(&bytes, Some(&pin))?;
@@ -147,7 +198,7 @@ impl Located {
     }
 
     fn watch(&self, layers: &mut Layers) {
-        if let Source::File(path) = &self.source {
+        if let Source::File(path) | Source::Script(path) = &self.source {
             layers.watch(path.clone());
         }
         if let Some(folder) = &self.listed.folder {
@@ -198,7 +249,8 @@ pub(crate) fn is_called(listed: &ListedPlugin, name: &str) -> bool {
         path,
         path.trim_start_matches("./"),
         stem,
-        stem.trim_end_matches(".wasm"),
+        stem.rsplit_once('.').map_or(stem, |(name, _)| name),
+        npm::split_spec(path).0,
     ];
     spellings.contains(&name) || matches!(Pin::of(listed), Ok(Some(pin)) if pin.name == name)
 }
@@ -224,7 +276,7 @@ fn default_entries(environment: &Environment) -> Vec<ListedPlugin> {
 fn identity(listed: &ListedPlugin, source: &Source) -> String {
     let path = &listed.entry.path;
     match source {
-        Source::File(file) => file
+        Source::File(file) | Source::Script(file) => file
             .canonicalize()
             .as_ref()
             .unwrap_or(file)
@@ -240,7 +292,8 @@ fn identity(listed: &ListedPlugin, source: &Source) -> String {
             let folder = listed.folder.clone().unwrap_or_default();
             format!("{} {name}", folder.display())
         }
-        Source::Stock(_) | Source::JavaScript => path.clone(),
+        Source::Npm => format!("npm:{}", npm::split_spec(path).0),
+        Source::Stock(_) => path.clone(),
     }
 }
 

@@ -28,8 +28,20 @@ pub(crate) struct Pin {
     /// What the user was shown, so that an update which asks for more is noticed.
     pub(crate) hooks: Vec<Hook>,
     pub(crate) wants: Grants,
+    /// For a script from npm: every package that it needs, by its place under `node_modules`.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) packages: Packages,
 }
 
+pub(crate) type Packages = BTreeMap<String, Package>;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Package {
+    pub(crate) name: String,
+    pub(crate) version: String,
+    /// `sha512-` and then base64, as npm writes it.
+    pub(crate) integrity: String,
+}
 impl Lockfile {
     pub(crate) fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(NAME);
@@ -43,11 +55,12 @@ impl Lockfile {
 
     /// Takes out the other ranges and URLs of the plugin that `pin` downloads, and gives their paths.
     pub(crate) fn make_way_for(&mut self, path: &str, pin: &Pin) -> Vec<String> {
-        if pin.url.is_none() {
+        let is_download = |pin: &Pin| pin.url.is_some() || !pin.packages.is_empty();
+        if !is_download(pin) {
             return Vec::new();
         }
         let replaced = self.pins.extract_if(.., |other_path, other| {
-            other_path != path && other.url.is_some() && other.name == pin.name
+            other_path != path && is_download(other) && other.name == pin.name
         });
         replaced.map(|(other_path, _)| other_path).collect()
     }

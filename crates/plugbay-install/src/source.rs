@@ -6,8 +6,10 @@ use plugbay_config::{Environment, ListedPlugin, files};
 use plugbay_host::Host;
 use plugbay_types::{Error, Result};
 
+use crate::lockfile::Pin;
 use crate::stock::{self, STOCK, Stock};
 
+pub(crate) const SCRIPT_ENDINGS: [&str; 6] = [".js", ".mjs", ".cjs", ".ts", ".mts", ".tsx"];
 pub(crate) const MAX_COMPONENT: u64 = 128 << 20;
 
 /// Where a listed plugin's bytes are.
@@ -16,7 +18,10 @@ pub(crate) enum Source {
     File(PathBuf),
     /// A URL or `NAME@RANGE`, which the lock file pins.
     Remote,
-    JavaScript,
+    /// A script's file, or its package's folder.
+    Script(PathBuf),
+    /// A package of scripts, which the lock file pins.
+    Npm,
 }
 
 impl Source {
@@ -29,22 +34,37 @@ impl Source {
             return stock::find(name).map(Self::Stock).ok_or_else(no_such_stock);
         }
 
-        let is_script = [".js", ".mjs", ".cjs", ".ts"]
-            .iter()
-            .any(|ending| path.ends_with(ending));
-        let is_package = path.starts_with('@') || (listed.for_opencode && !path.ends_with(".wasm"));
-        if is_script || is_package {
-            return Ok(Self::JavaScript);
-        }
-
-        let local = path.strip_prefix("file://").unwrap_or(path);
-        let looks_like_file = local.ends_with(".wasm") || local.starts_with(['.', '/', '~']);
-        if looks_like_file && !is_url(local) {
-            return Ok(Self::File(
-                environment.resolve(listed.folder.as_deref(), local),
-            ));
-        }
-        Ok(Self::Remote)
+        let local = match path.strip_prefix("file://") {
+            Some(address) => percent_encoding::percent_decode_str(address).decode_utf8_lossy(),
+            None => path.into(),
+        };
+        let file = environment.resolve(listed.folder.as_deref(), &local);
+        let is_path = local.starts_with(['.', '/', '~']);
+        let is_script = SCRIPT_ENDINGS.iter().any(|ending| local.ends_with(ending));
+        Ok(match &*local {
+            url if is_url(url)
+                && (url.ends_with(".wasm") || url.starts_with("oci:") || !listed.for_opencode) =>
+            {
+                Self::Remote
+            }
+            component if component.ends_with(".wasm") => Self::File(file),
+            // A package may be named like a file, as `chart.js` is.
+            _ if is_script && (is_path || file.exists()) => Self::Script(file),
+            _ if is_path && (file.is_dir() || listed.for_opencode) => Self::Script(file),
+            _ if is_path => Self::File(file),
+            name if is_script
+                || listed.for_opencode
+                || name.starts_with('@')
+                || name.starts_with("npm:") =>
+            {
+                Self::Npm
+            }
+            _ => match Pin::of(listed)? {
+                Some(pin) if pin.packages.is_empty() => Self::Remote,
+                None if listed.has_index => Self::Remote,
+                _ => Self::Npm,
+            },
+        })
     }
 }
 

@@ -30,3 +30,6 @@ pub(crate) static STOCK: &[Stock] = stock! {
 pub(crate) fn find(name: &str) -> Option<&'static Stock> {
     STOCK.iter().find(|stock| stock.name == name)
 }
+
+/// Runs scripts. It is never listed itself.
+pub(crate) static ENGINE: &[Stock; 1] = stock! { "script": false };

@@ -10,6 +10,10 @@ pub mod manifest {
     pub use exports::plugbay::plugin::manifest::Guest;
 }
 
+pub mod resident {
+    wit_bindgen::generate!({ path: ["wit", "worlds"], world: "plugbay:sdk/resident", pub_export_macro: true });
+    pub use exports::plugbay::plugin::resident::Guest;
+}
 macro_rules! hooks {
     ($($name:ident($handle:ident) in $world:tt,)*) => {$(
         pub mod $name {

@@ -20,11 +20,11 @@ pub mod bindings;
 pub mod http;
 mod result;
 
-pub use bindings::plugbay::plugin::host;
 pub use bindings::plugbay::plugin::types::{
     Answer, Chat, Command, Compaction, Exchange, Login, Notice, Permission, Route, Settings, Shell,
     ToolCall, ToolSpec, Transfer, Visit,
 };
+pub use bindings::plugbay::plugin::{host, tasks};
 pub use result::Result;
 pub use serde_json::{self, Value, json};
 
@@ -58,9 +58,22 @@ pub fn variable(name: &str) -> Option<String> {
 
 /// Exports a manifest and hooks: `plugin!(manifest: JSON, chat_params: function, …)`.
 ///
-/// Each hook has its WIT interface's name, with `_` for `-`.
+/// Each hook has its WIT interface's name, with `_` for `-`. A resident plugin has `resident: function` alone.
 #[macro_export]
 macro_rules! plugin {
+    (manifest: $manifest:expr, resident: $function:path $(,)?) => {
+        $crate::plugin!(manifest: $manifest);
+
+        impl $crate::bindings::resident::Guest for PlugbayPlugin {
+            fn run() -> $crate::Result {
+                $function()
+            }
+        }
+        #[cfg(target_arch = "wasm32")]
+        $crate::bindings::resident::export!(PlugbayPlugin with_types_in $crate::bindings::resident);
+
+        const _: fn() -> $crate::Result = <PlugbayPlugin as $crate::bindings::resident::Guest>::run;
+    };
     (manifest: $manifest:expr $(, $hook:ident: $function:path)* $(,)?) => {
         struct PlugbayPlugin;
 

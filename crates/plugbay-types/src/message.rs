@@ -29,6 +29,9 @@ pub struct Message {
     /// A hook that replaces a message copies this, or that rest is lost.
     #[serde(skip)]
     pub origin: Option<usize>,
+    /// Its id in the session that it was saved in, for hooks to read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
 }
 
 impl Message {
@@ -38,6 +41,7 @@ impl Message {
             role,
             parts,
             origin: None,
+            id: None,
         }
     }
 

@@ -226,7 +226,6 @@ fn whom_no_plugin_admits_is_refused() {
             403,
         ),
         (json!({"callers": true}), &ada, "mock/other", 403),
-        (json!({}), &ada, "mock/m", 401),
     ] {
         assert_eq!(visit(probe(json!({}), allow), badge, model).0, status);
     }

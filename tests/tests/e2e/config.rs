@@ -59,7 +59,7 @@ fn an_opencode_user_starts_with_no_edits() {
     world
         .run(&["run", "hi"])
         .ok()
-        .says(&["Hello.", "skipped the JavaScript plugin oh-my-opencode"])
+        .says(&["Hello.", "skipped the plugin oh-my-opencode"])
         .never_says("theme");
 }
 

@@ -136,6 +136,40 @@ fn javascript() {
         .run(&["run", "--plugin", "shout/shout.wasm", "hi"])
         .ok()
         .says(&["PROMPT: HI"]);
+
+    world.run(&["plugin", "new", "noisy", "--lang", "js"]).ok();
+    let hook = "export const chatParams = {\n  apply() {\n    console.log(\"seen\", { a: 1 });\n    throw new Error(\"no\");\n  },\n};";
+    world.write(
+        "noisy/plugin.js",
+        format!("export const manifest = {{ get: () => '{{\"name\": \"noisy\"}}' }};\n{hook}"),
+    );
+    with_tools(&world, "noisy", "tsc -p jsconfig.json; ./build.sh");
+    world
+        .run(&["run", "--plugin", "noisy/noisy.wasm", "hi"])
+        .fails(&["[noisy] seen {\"a\":1}", "Error: no", "plugin.js:5"]);
+}
+
+#[test]
+fn typescript() {
+    let world = World::with(json!({"model": "echo/echo"}));
+    let hooks = [
+        "--hook",
+        "chat.params",
+        "--hook",
+        "tool",
+        "--hook",
+        "chat.message",
+    ];
+    world
+        .run(&[&["plugin", "new", "mine", "--lang", "ts"], &hooks[..]].concat())
+        .ok();
+    with_tools(&world, "mine", "tsc -p .");
+    let ran = world.run(&["run", "--plugin", "./mine", "!call mine"]).ok();
+    ran.says(&[
+        "temperature: 0.2",
+        "tool result: Hello from mine.",
+        "[mine] chat.message ran",
+    ]);
 }
 
 #[test]

@@ -27,6 +27,7 @@ mod recovery;
 mod released;
 mod routing;
 mod sandbox;
+mod scripts;
 mod server;
 mod stored;
 mod subscriptions;

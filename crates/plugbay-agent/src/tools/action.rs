@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use plugbay_core::plugin::{Subagents, ToolRun};
-use plugbay_core::{Attachment, Error, Object, Plugbay, Result};
+use plugbay_core::{Attachment, Error, Plugbay, Result};
 use tokio_util::sync::CancellationToken;
 
 use super::diff::Rewrite;
@@ -50,11 +50,7 @@ pub(super) trait Action: Send + Sync {
 /// One call on its way through the toolbox.
 pub(crate) struct Call {
     pub(crate) run: ToolRun,
-    /// The message that holds it.
-    pub(super) message_id: String,
-    pub(crate) attachments: Vec<Attachment>,
-    /// What it changed, for the user.
-    pub(crate) metadata: Object,
+
     /// Lines that follow the output.
     pub(super) notes: Vec<String>,
     /// Shows the user the output so far.
@@ -62,30 +58,23 @@ pub(crate) struct Call {
 }
 
 impl Call {
-    pub(crate) fn new(
-        run: ToolRun,
-        message_id: &str,
-        show_progress: impl Fn(&str) + Send + Sync + 'static,
-    ) -> Self {
+    pub(crate) fn new(run: ToolRun, show_progress: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self {
             run,
-            message_id: message_id.into(),
-            attachments: Vec::new(),
-            metadata: Object::new(),
             notes: Vec::new(),
             show_progress: Box::new(show_progress),
         }
     }
     pub(super) fn attach(&mut self, file: Attachment) {
         self.run.output = format!("The {} is attached.", file.modality());
-        self.attachments.push(file);
+        self.run.attachments.push(file);
     }
 
     pub(super) fn fail(&mut self, error: Error) {
         self.run.output = error.message;
         self.run.failed = true;
-        self.attachments.clear();
-        self.metadata.clear();
+        self.run.attachments.clear();
+        self.run.metadata.clear();
     }
 }
 

@@ -67,7 +67,7 @@ impl Action for Arc<McpTool> {
 fn take(call: &mut Call, result: McpResult) {
     call.run.output = result.text();
     call.run.failed = result.failed;
-    call.attachments = result.attachments;
+    call.run.attachments = result.attachments;
 }
 
 /// `read_mcp_resource` if it names a `uri`, and otherwise `list_mcp_resources`.

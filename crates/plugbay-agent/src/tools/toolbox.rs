@@ -129,16 +129,16 @@ impl Toolbox {
         call.run.title = title(&call.run.name, &needs);
         // Why a change cannot be made is told only once it is allowed, since that says something of the file.
         let mut rewrites = action.rewrites(&context.place).unwrap_or_default();
-        call.metadata = diff::describe(&rewrites, &context.place);
+        call.run.metadata = diff::describe(&rewrites, &context.place);
 
         let mut metadata = call.run.arguments.as_object().cloned().unwrap_or_default();
         // The model's own arguments must not pass for the diff.
         if permission_of(&call.run.name) == "edit" {
             metadata.retain(|name, _| name != "diff" && name != "filepath");
         }
-        metadata.extend(call.metadata.clone());
+        metadata.extend(call.run.metadata.clone());
         let tool = CallPlace {
-            message_id: call.message_id.clone(),
+            message_id: call.run.message.clone(),
             call_id: call.run.id.clone(),
         };
         context.gate.permit(needs, metadata, Some(tool)).await?;
@@ -148,7 +148,8 @@ impl Toolbox {
             call.notes.extend(aftercare::tend(context, rewrite).await);
         }
         if !call.notes.is_empty() {
-            call.metadata
+            call.run
+                .metadata
                 .extend(diff::describe(&rewrites, &context.place));
         }
         Ok(())

@@ -95,15 +95,14 @@ impl Runner<'_> {
         self.scribe.update_part(self.number, index, &part).await?;
 
         let begun = Call::new(
-            self.tool_run(&call),
-            &part.message_id,
+            self.tool_run(&call, &part.message_id),
             self.progress_of(&part),
         );
         let done = self.toolbox.dispatch(self.context, begun).await;
 
         call.state.title = done.run.title;
-        call.state.metadata = done.metadata;
-        call.state.attachments = done.attachments.into_iter().map(Into::into).collect();
+        call.state.metadata = done.run.metadata;
+        call.state.attachments = done.run.attachments.into_iter().map(Into::into).collect();
         if done.run.failed {
             call.state.fail(done.run.output);
         } else {
@@ -135,8 +134,9 @@ impl Runner<'_> {
             });
         }
     }
-    fn tool_run(&self, call: &ToolUse) -> ToolRun {
+    fn tool_run(&self, call: &ToolUse, message: &str) -> ToolRun {
         let mut run = ToolRun::default();
+        run.message = message.into();
         run.session.clone_from(&self.scribe.channel.session);
         run.agent.clone_from(&self.agent);
         run.name.clone_from(&call.tool);

@@ -33,6 +33,7 @@ impl Invocation {
             .parts
             .first()
             .and_then(Part::as_text)
+            .filter(|_| !prompt.from_plugin)
             .and_then(|text| text.strip_prefix('/'))
         else {
             return Ok(None);

@@ -3,6 +3,7 @@
 use plugbay_core::plugin::{Compaction, Hook};
 use plugbay_core::{Limit, Result};
 use plugbay_types::sync::lock;
+use std::ops::ControlFlow;
 
 use super::context::Turn;
 use super::journal::Journal;
@@ -44,9 +45,13 @@ fn usable_tokens(limit: Limit, reserved: Option<u64>) -> u64 {
     }
 }
 
-pub(super) async fn compact(turn: &Turn, journal: &mut Journal) -> Result<()> {
+/// A plugin may want the prompt to end here.
+pub(super) async fn compact(turn: &Turn, journal: &mut Journal) -> Result<ControlFlow<()>> {
     tracing::info!("summarising the session to make room");
-    let ask = instruction(turn).await?;
+    let compaction = after_hooks(turn).await?;
+    let ask = [vec![compaction.prompt], compaction.context]
+        .concat()
+        .join("\n\n");
     let answer = turn
         .unless_aborted(hidden::digest(
             &turn.setup,
@@ -69,10 +74,14 @@ pub(super) async fn compact(turn: &Turn, journal: &mut Journal) -> Result<()> {
     turn.channel.publish(Event::SessionCompacted {
         session_id: turn.session(),
     });
-    Ok(())
+    Ok(if compaction.ends_prompt {
+        ControlFlow::Break(())
+    } else {
+        ControlFlow::Continue(())
+    })
 }
 
-async fn instruction(turn: &Turn) -> Result<String> {
+async fn after_hooks(turn: &Turn) -> Result<Compaction> {
     let mut compaction = Compaction::default();
     compaction.session = turn.session();
     compaction.prompt = ASK_FOR_NOTES.into();
@@ -82,7 +91,5 @@ async fn instruction(turn: &Turn) -> Result<String> {
         .run(Hook::SessionCompacting, &mut compaction)
         .await?;
 
-    let mut paragraphs = vec![compaction.prompt];
-    paragraphs.extend(compaction.context);
-    Ok(paragraphs.join("\n\n"))
+    Ok(compaction)
 }

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use plugbay_core::{Error, ErrorKind, Live, Result};
 use tokio_util::sync::CancellationToken;
 
+use super::inbox::Inboxes;
 use super::setup::Setup;
 use super::spent::Spent;
 use crate::bus::{Bus, Channel};
@@ -26,6 +27,7 @@ pub(crate) struct Services {
     pub(crate) language_servers: Arc<lsp::Servers>,
     pub(crate) jobs: Arc<Jobs>,
     pub(crate) approvals: Arc<Approvals>,
+    pub(crate) inboxes: Inboxes,
 }
 
 #[derive(Clone)]

@@ -76,17 +76,25 @@ fn convert(message: &Message) -> impl Iterator<Item = plugbay_core::Message> {
         }
         parts.extend(part.native.clone().map(Part::Native));
     }
-    let role = if is_from_user(message) {
+    let own_role = if is_from_user(message) {
         Role::User
     } else {
         Role::Assistant
     };
     // Most protocols carry only text in a tool's result, so its files follow as the user's.
-    let turns = [(role, parts), (Role::Tool, results), (Role::User, files)];
+    let turns = [
+        (own_role, parts),
+        (Role::Tool, results),
+        (Role::User, files),
+    ];
     turns
         .into_iter()
         .filter(|(_, parts)| !parts.is_empty())
-        .map(|(role, parts)| plugbay_core::Message::new(role, parts))
+        .map(move |(role, parts)| {
+            let mut turn = plugbay_core::Message::new(role, parts);
+            turn.id = (role == own_role).then(|| message.info.id.clone());
+            turn
+        })
 }
 
 /// The conversation as plain text of at most about `limit` bytes. The start and the end are kept.

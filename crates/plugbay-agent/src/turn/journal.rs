@@ -32,6 +32,27 @@ impl Journal {
         Ok(())
     }
 
+    /// Saves a message as the user's.
+    pub(super) async fn append_request(
+        &mut self,
+        agent: &str,
+        model: &str,
+        parts: Vec<plugbay_core::Part>,
+    ) -> Result<()> {
+        let author = Author::User {
+            model: ModelName::parse(model),
+        };
+        let mut message = Message::new(&self.scribe.channel.session, agent, author);
+        for part in parts {
+            match part {
+                plugbay_core::Part::Text { text } => message.push(Content::Text { text }),
+                plugbay_core::Part::File(file) => message.push(Content::File(file.into())),
+                _ => {}
+            }
+        }
+        self.close_interrupted().await?;
+        self.append(message).await
+    }
     /// An empty message that answers the user's last.
     pub(super) fn new_answer(&self, agent: &str, model: &str) -> Message {
         let request = self

@@ -9,6 +9,7 @@ use plugbay_core::{Answer, DryRun, Error, Live, Part, Result};
 
 use super::command::Invocation;
 use super::context::{Services, Turn};
+use super::inbox::Inbox;
 use super::journal::{Journal, Scribe};
 use super::setup::Setup;
 use super::steps::Steps;
@@ -16,7 +17,7 @@ use super::subagent::{self, Parent};
 use super::{compaction, hidden, history, mentions};
 use crate::event::{Event, Status};
 use crate::prompt::{Outcome, Prompt};
-use crate::session::{Author, Content, Message, ModelName, Session, UNTITLED, title_of};
+use crate::session::{Message, Session, UNTITLED, title_of};
 use crate::store::{Lease, Store};
 use crate::tools::Toolbox;
 
@@ -35,6 +36,7 @@ async fn start(services: &Arc<Services>, mut prompt: Prompt) -> Result<Outcome> 
     let command = Invocation::find(&core, &mut prompt)?;
     let setup = Setup::new(core, &prompt, &[]).await?;
     let turn = Turn::new(services, setup, session.id.clone(), &prompt);
+    let inbox = services.inboxes.open(&session, turn.gate());
     let admitted = admit(&turn, &mut prompt, command.as_ref()).await?;
 
     let text = admitted.text();
@@ -44,26 +46,27 @@ async fn start(services: &Arc<Services>, mut prompt: Prompt) -> Result<Outcome> 
         .lease(&services.sessions.add(session).await?.id)
         .await?;
     let mut running = Running::begin(turn, lease, Vec::new());
-    running.add_request(admitted.parts).await?;
+    running.add_request(inbox, admitted.parts).await?;
     running.improve_title(&prompt, text);
     running.carry_out(&prompt, command).await
 }
 
 async fn resume(services: &Arc<Services>, session: String, mut prompt: Prompt) -> Result<Outcome> {
     let core = services.live.current().await;
-    let is_untitled = services.store.session(&session).await?.title == UNTITLED;
+    let saved = services.store.session(&session).await?;
     let lease = services.store.lease(&session).await?;
     let history = services.store.messages(&session).await?;
     let command = Invocation::find(&core, &mut prompt)?;
     let setup = Setup::new(core, &prompt, &history).await?;
     let turn = Turn::new(services, setup, session.clone(), &prompt);
+    let inbox = services.inboxes.open(&saved, turn.gate());
     let admitted = admit(&turn, &mut prompt, command.as_ref()).await?;
 
     let text = admitted.text();
     services.store.touch(&session).await?;
     let mut running = Running::begin(turn, lease, history);
-    running.add_request(admitted.parts).await?;
-    if is_untitled {
+    running.add_request(inbox, admitted.parts).await?;
+    if saved.title == UNTITLED {
         services.sessions.rename(&session, &text).await?;
         running.improve_title(&prompt, text);
     }
@@ -102,14 +105,13 @@ async fn start_child(prompt: Prompt, parent: Parent<'_>) -> Result<Outcome> {
     let session = services
         .sessions
         .create(Some(title), Some(parent.turn.session()))
-        .await?
-        .id;
-    let lease = services.store.lease(&session).await?;
-
-    let mut turn = Turn::new(services, setup, session, &prompt);
+        .await?;
+    let lease = services.store.lease(&session.id).await?;
+    let mut turn = Turn::new(services, setup, session.id.clone(), &prompt);
     turn.nest_in(parent.turn);
+    let inbox = services.inboxes.open(&session, turn.gate());
     let mut running = Running::begin(turn, lease, Vec::new());
-    running.add_request(admitted.parts).await?;
+    running.add_request(inbox, admitted.parts).await?;
     running.answer(&prompt).await
 }
 
@@ -126,6 +128,7 @@ impl Subagents for ChildSessions {
 
 /// A session while it is busy. The fields drop in this order, so the lease is free before clients hear "idle".
 struct Running {
+    inbox: Option<Inbox>,
     lease: Lease,
     journal: Journal,
     busy: Busy,
@@ -162,27 +165,21 @@ impl Running {
             channel: turn.channel.clone(),
         };
         Self {
+            inbox: None,
             lease,
             journal: Journal { messages, scribe },
             busy: Busy(turn),
         }
     }
 
-    async fn add_request(&mut self, parts: Vec<Part>) -> Result<()> {
-        let Busy(turn) = &self.busy;
-        let author = Author::User {
-            model: ModelName::parse(&turn.setup.resolution.model),
-        };
-        let mut message = Message::new(&turn.channel.session, &turn.setup.agent.name, author);
-        for part in parts {
-            match part {
-                Part::Text { text } => message.push(Content::Text { text }),
-                Part::File(file) => message.push(Content::File(file.into())),
-                _ => {}
-            }
-        }
-        self.journal.close_interrupted().await?;
-        self.journal.append(message).await
+    /// What plugins added while the user's message was admitted goes before it.
+    async fn add_request(&mut self, inbox: Inbox, parts: Vec<Part>) -> Result<()> {
+        self.inbox = Some(inbox);
+        self.steps().take_notes().await?;
+        let setup = &self.busy.0.setup;
+        self.journal
+            .append_request(&setup.agent.name, &setup.resolution.model, parts)
+            .await
     }
 
     /// The session already has the prompt's first line as its title. A better one replaces it if it comes in time.
@@ -258,12 +255,13 @@ impl Running {
         self.end(answer).await
     }
 
-    async fn end(self, answer: Result<Answer>) -> Result<Outcome> {
+    async fn end(mut self, answer: Result<Answer>) -> Result<Outcome> {
+        let message = self.journal.messages.last().cloned();
+        self.steps().take_notes().await?;
         let Self {
-            lease,
-            mut journal,
-            busy,
+            inbox, lease, busy, ..
         } = self;
+        drop(inbox);
         if let Err(error) = &answer {
             busy.0.channel.publish(Event::SessionError {
                 session_id: busy.0.session(),
@@ -273,7 +271,7 @@ impl Running {
         // First, so that a client which prompts again on hearing "idle" is not refused.
         lease.release().await;
         drop(busy);
-        let message = journal.messages.pop().ok_or_else(no_messages)?;
+        let message = message.ok_or_else(no_messages)?;
         Ok(Outcome { message, answer })
     }
 }
@@ -287,7 +285,7 @@ pub(crate) async fn compact_now(services: &Arc<Services>, session: &str) -> Resu
     let mut running = Running::begin(turn, lease, history);
     let outcome = compaction::compact(&running.busy.0, &mut running.journal).await;
     running
-        .end(outcome.map(|()| Answer::default()))
+        .end(outcome.map(|_| Answer::default()))
         .await?
         .answer?;
     Ok(())

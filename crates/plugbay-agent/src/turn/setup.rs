@@ -124,6 +124,9 @@ impl Setup {
             return Err(Error::bad_request("the prompt is empty"));
         }
         let message = plugbay_core::Message::new(Role::User, prompt.parts.clone());
+        if prompt.from_plugin {
+            return Ok(message);
+        }
         let request = self.request(vec![message], Vec::new(), prompt.session.clone());
         self.core.admit_message(request).await
     }

@@ -70,13 +70,21 @@ impl Steps<'_> {
         };
         loop {
             step.is_last = step.number >= limit;
+            self.take_notes().await?;
             let answer = Box::pin(self.think(&toolbox, &mut step)).await?;
             if step.is_last && limit > 1 {
                 let agent = &self.turn.setup.agent.name;
                 tracing::warn!("the agent {agent} stopped at its limit of {limit} steps");
             }
-            if step.is_last || answer.tool_calls().next().is_none() {
+            if step.is_last {
                 return self.conclude(answer).await;
+            }
+            if answer.tool_calls().next().is_none() {
+                if !self.take_notes().await? {
+                    return self.conclude(answer).await;
+                }
+                step.number += 1;
+                continue;
             }
 
             if self.act(&toolbox).await?.reload_config {
@@ -90,13 +98,29 @@ impl Steps<'_> {
         }
     }
 
+    /// Saves what plugins have added, and says whether any of it wants an answer.
+    pub(super) async fn take_notes(&mut self) -> Result<bool> {
+        let setup = &self.turn.setup;
+        let mut wants_answer = false;
+        for note in self.turn.services.inboxes.take(&self.turn.channel.session) {
+            self.journal
+                .append_request(&setup.agent.name, &setup.resolution.model, note.parts)
+                .await?;
+            wants_answer |= note.wants_answer;
+        }
+        Ok(wants_answer)
+    }
     /// One sound answer. What goes wrong on the way is mended where it can be, and the user is told.
     async fn think(&mut self, toolbox: &Toolbox, step: &mut Step) -> Result<Answer> {
         let setup = self.turn.setup.clone();
         let may_compact = compaction::is_possible(&setup, &self.journal.messages);
         let mut has_compacted = may_compact && compaction::is_due(&setup, &self.journal.messages);
-        if has_compacted {
-            Box::pin(compaction::compact(&self.turn, self.journal)).await?;
+        if has_compacted
+            && Box::pin(compaction::compact(&self.turn, self.journal))
+                .await?
+                .is_break()
+        {
+            return Ok(Answer::default());
         }
         let mut refusals = Refusals::recall(&self.journal.messages, &setup.resolution.model);
         let mut chances = 1..=SECOND_CHANCES;
@@ -132,7 +156,12 @@ impl Steps<'_> {
                         && may_compact
                         && !has_compacted =>
                 {
-                    Box::pin(compaction::compact(&self.turn, self.journal)).await?;
+                    if Box::pin(compaction::compact(&self.turn, self.journal))
+                        .await?
+                        .is_break()
+                    {
+                        return Ok(Answer::default());
+                    }
                     has_compacted = true;
                     continue;
                 }

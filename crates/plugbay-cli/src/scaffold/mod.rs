@@ -1,5 +1,6 @@
 //! `plugbay plugin new`: a project that builds by itself, with a world of just the chosen hooks.
 
+mod script;
 mod source;
 mod stubs;
 
@@ -36,11 +37,21 @@ pub(crate) fn create(path: &str, language: Language, mut hooks: Vec<Hook>) -> Re
     hooks.sort();
     hooks.dedup();
 
-    for (file, content) in files(&name, language, &hooks) {
+    let files = match toolchain(language) {
+        Some(toolchain) => files(&name, language, &hooks, toolchain),
+        None => script::files(&hooks)?,
+    };
+    for (file, content) in files {
         let file = folder.join(file);
         let write = fs::create_dir_all(file.parent().unwrap_or(folder))
             .and_then(|()| fs::write(&file, content.replace("{name}", &name)));
         write.with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    if matches!(language, Language::Ts) {
+        return Ok(out!(
+            "Made {path}/index.ts. Next:\n  plugbay run --plugin {} -m echo/echo --explain Hello",
+            Path::new(".").join(path).display()
+        )?);
     }
     fs::set_permissions(folder.join("build.sh"), PermissionsExt::from_mode(0o755))?;
 
@@ -65,8 +76,12 @@ fn is_vacant(folder: &Path) -> bool {
     }
 }
 
-fn files(name: &str, language: Language, hooks: &[Hook]) -> Vec<(&'static str, String)> {
-    let toolchain = toolchain(language);
+fn files(
+    name: &str,
+    language: Language,
+    hooks: &[Hook],
+    toolchain: Toolchain,
+) -> Vec<(&'static str, String)> {
     let names: Vec<_> = hooks.iter().map(|hook| hook.name()).collect();
     let readme = include_str!("../../templates/README.md.in")
         .replace("{hooks}", &names.join(", "))
@@ -82,8 +97,6 @@ fn files(name: &str, language: Language, hooks: &[Hook]) -> Vec<(&'static str, S
     };
 
     let mut files = vec![
-        ("wit/deps/plugbay/plugin.wit", WIT.into()),
-        ("wit/world.wit", world(hooks)),
         (toolchain.source_file, source::write(language, name, hooks)),
         (
             "build.sh",
@@ -99,20 +112,57 @@ fn files(name: &str, language: Language, hooks: &[Hook]) -> Vec<(&'static str, S
             "*.wasm\n.tools/\ntarget/\nbindings/\n__pycache__/\n".into(),
         ),
     ];
+    // In Rust, the SDK's macro names the hooks.
+    if !matches!(language, Language::Rust) {
+        files.extend([
+            ("wit/deps/plugbay/plugin.wit", WIT.into()),
+            ("wit/world.wit", world(hooks)),
+        ]);
+    }
     files.extend(toolchain.other_files);
     files
 }
 
-fn toolchain(language: Language) -> Toolchain {
-    match language {
+/// TypeScript needs none.
+fn toolchain(language: Language) -> Option<Toolchain> {
+    Some(match language {
+        Language::Ts => return None,
         Language::Rust => Toolchain {
             source_file: "src/lib.rs",
             needs: "Rust, from rustup",
             build: include_str!("../../templates/rust/build.sh.in"),
-            other_files: vec![(
-                "Cargo.toml",
-                include_str!("../../templates/rust/Cargo.toml.in").into(),
-            )],
+            // The SDK is in no registry, so the project gets a copy.
+            other_files: vec![
+                (
+                    "Cargo.toml",
+                    include_str!("../../templates/rust/Cargo.toml.in").into(),
+                ),
+                (
+                    "sdk/Cargo.toml",
+                    include_str!("../../templates/rust/sdk.toml.in").into(),
+                ),
+                ("sdk/wit/plugin.wit", WIT.into()),
+                (
+                    "sdk/worlds/sdk.wit",
+                    include_str!("../../sdk/worlds/sdk.wit").into(),
+                ),
+                (
+                    "sdk/src/lib.rs",
+                    include_str!("../../sdk/src/lib.rs").into(),
+                ),
+                (
+                    "sdk/src/bindings.rs",
+                    include_str!("../../sdk/src/bindings.rs").into(),
+                ),
+                (
+                    "sdk/src/http.rs",
+                    include_str!("../../sdk/src/http.rs").into(),
+                ),
+                (
+                    "sdk/src/result.rs",
+                    include_str!("../../sdk/src/result.rs").into(),
+                ),
+            ],
         },
         Language::Python => Toolchain {
             source_file: "app.py",
@@ -136,7 +186,7 @@ fn toolchain(language: Language) -> Toolchain {
                 "--target=wasm32-wasi\n-Ibindings\n".into(),
             )],
         },
-    }
+    })
 }
 
 fn world(hooks: &[Hook]) -> String {

@@ -44,16 +44,18 @@ pub(super) fn write(language: Language, name: &str, hooks: &[Hook]) -> String {
         .collect::<Vec<_>>()
         .join(", ");
     match language {
-        Language::Rust => format!(
-            "wit_bindgen::generate!({{ path: \"wit\", world: \"plugin\", generate_all }});\n\n\
-             use exports::plugbay::plugin as hooks;\nuse plugbay::plugin::{{host, types}};\n\nstruct Plugin;\nexport!(Plugin);\n\n\
-             impl hooks::manifest::Guest for Plugin {{\n    fn get() -> String {{\n        r#\"{manifest}\"#.into()\n    }}\n}}\n{each}"
-        ),
+        Language::Rust => {
+            let names = hooks.iter().map(|hook| snake(&hook.interface()));
+            let table: String = names.map(|name| format!("    {name}: {name},\n")).collect();
+            format!(
+                "use plugbay_sdk::{{{handles}, Result, host}};\n\nplugbay_sdk::plugin!(\n    manifest: r#\"{manifest}\"#,\n{table});\n{each}"
+            )
+        }
         Language::Python => format!(
             "from wit_world.imports import host\nfrom wit_world.imports.types import {handles}\n\n\n\
              class Manifest:\n    def get(self) -> str:\n        return '{manifest}'\n{each}"
         ),
-        Language::Js => format!(
+        Language::Js | Language::Ts => format!(
             "import {{ log }} from \"plugbay:plugin/host@0.1.1\";\n\nexport const manifest = {{\n  get: () => JSON.stringify({manifest}),\n}};\n{each}"
         ),
         Language::C => format!(
@@ -80,7 +82,7 @@ fn function(language: Language, hook: Hook) -> String {
         Language::Rust => {
             let body = calls(&|method, value| {
                 format!(
-                    "        {it}.{}({});\n",
+                    "    {it}.{}({});\n",
                     snake(method),
                     if is_text(value) {
                         value.into()
@@ -91,8 +93,7 @@ fn function(language: Language, hook: Hook) -> String {
             });
             let unused = if body.is_empty() { "_" } else { "" };
             format!(
-                "\nimpl hooks::{}::Guest for Plugin {{\n    fn apply({unused}{it}: types::{kind}) -> Result<(), String> {{\n        \
-                 host::log(\"debug\", {ran});\n{body}        Ok(())\n    }}\n}}\n",
+                "\nfn {}({unused}{it}: {kind}) -> Result {{\n    host::log(\"debug\", {ran});\n{body}    Ok(())\n}}\n",
                 snake(&interface)
             )
         }
@@ -103,7 +104,7 @@ fn function(language: Language, hook: Hook) -> String {
                 pascal(&interface)
             )
         }
-        Language::Js => {
+        Language::Js | Language::Ts => {
             let it = camel(handle);
             let body = calls(&|method, value| format!("    {it}.{}({value});\n", camel(method)));
             format!(

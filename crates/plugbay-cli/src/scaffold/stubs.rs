@@ -194,9 +194,10 @@ pub(super) fn typescript() -> Vec<(&'static str, String)> {
         });
         format!("declare module \"plugbay:plugin/{interface}@0.1.1\" {{\n{body}}}\n")
     };
+    let console = "declare const console: Record<\"log\" | \"info\" | \"warn\" | \"error\" | \"debug\", (...values: unknown[]) => void>;\n";
     let project = "{ \"compilerOptions\": { \"checkJs\": true, \"strict\": true, \"target\": \"es2022\", \"lib\": [\"es2022\"], \"types\": [] } }\n";
     vec![
-        ("plugbay.d.ts", module("types") + &module("host")),
+        ("plugbay.d.ts", module("types") + &module("host") + console),
         ("jsconfig.json", project.into()),
     ]
 }

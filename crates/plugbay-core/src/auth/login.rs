@@ -165,6 +165,9 @@ fn checked_answers(
             .get(&prompt.key)
             .map_or("", |answer| answer.trim())
             .to_owned();
+        if answer.is_empty() && prompt.optional {
+            continue;
+        }
         if answer.is_empty() {
             return Err(refused(format!(
                 "no answer was given to {:?}",

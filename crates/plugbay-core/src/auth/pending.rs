@@ -47,7 +47,7 @@ impl PendingLogin {
 
     /// Whether [`Self::finish`] needs a code that the user pastes.
     pub fn needs_code(&self) -> bool {
-        self.kind == LoginKind::Code && self.login.credential.is_none()
+        (self.kind == LoginKind::Code || self.login.wants_code) && self.login.credential.is_none()
     }
 
     /// Waits for the user, and stores the credential.
@@ -58,6 +58,12 @@ impl PendingLogin {
         {
             match self.kind {
                 LoginKind::Device => self.poll(&plugin).await?,
+                LoginKind::Own => {
+                    self.login
+                        .flow
+                        .extend(pasted.map(|code| ("code".into(), code.trim().into())));
+                    plugin.authenticate(&mut self.login).await?;
+                }
                 _ => {
                     let code = self.code(pasted).await?;
                     secrets::remember(&code);

@@ -102,7 +102,10 @@ impl KeepFresh for Tokens {
         provider: &Arc<Provider>,
         credential: Credential,
     ) -> Result<Credential> {
-        if !credential.can_refresh() || !credential.expires_within(MARGIN) {
+        if !credential.can_refresh()
+            || !credential.expires_within(MARGIN)
+            || self.hooks.renews_login(&provider.id)
+        {
             return Ok(credential);
         }
         match self.refresh(provider, &credential).await {

@@ -221,6 +221,7 @@ impl Attempts {
             if error.status == Some(401)
                 && let Some(stale) = call.accounts.first_mut()
                 && stale.can_refresh()
+                && !self.hooks.renews_login(&call.route.provider.id)
                 && !refreshed.contains(&stale.account)
             {
                 refreshed.push(stale.account.clone());

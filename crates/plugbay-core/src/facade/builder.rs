@@ -4,12 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use plugbay_config::Environment;
-use plugbay_types::plugin::Plugin;
+use plugbay_types::plugin::{Grants, Plugin};
 use plugbay_types::{Result, Summary};
 use serde_json::{Value, json};
 
 use super::parts::{Parts, Recipe};
 use super::plugbay::Plugbay;
+use crate::plugins::GrantPrompter;
 
 /// Chooses what a [`Plugbay`] is loaded from.
 #[derive(Clone, Default)]
@@ -40,6 +41,23 @@ impl Builder {
         self
     }
 
+    /// The same, with these grants, as `--allow` gives them.
+    pub fn plugin_path_with(mut self, path: impl Into<PathBuf>, allow: &Grants) -> Self {
+        if allow.is_empty() {
+            return self.plugin_path(path);
+        }
+        let entry = json!({"path": path.into().to_string_lossy(), "allow": allow});
+        self.0
+            .supplied
+            .push(("--plugin".into(), json!({"plugin": [entry]})));
+        self
+    }
+
+    /// Puts to `prompter` whatever a script reaches for and has no grant for. Without one, that is refused.
+    pub fn on_missing_grant(mut self, prompter: impl GrantPrompter + 'static) -> Self {
+        self.0.prompter = Some(Arc::new(prompter));
+        self
+    }
     /// Adds a native plugin. It runs after the components, with all that its manifest asks for.
     pub fn plugin(mut self, plugin: impl Plugin + 'static) -> Self {
         self.0.native.push(Arc::new(plugin));

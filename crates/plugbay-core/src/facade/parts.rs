@@ -14,7 +14,7 @@ use crate::chat::{Attempts, Caller, Endings, Observer, Outcomes, Rota, Sender};
 use crate::credentials::{self, Store};
 use crate::hooks::Hooks;
 use crate::http::Http;
-use crate::plugins::{self, Context, ModelCalls};
+use crate::plugins::{self, Context, GrantPrompter, Lasting, ModelCalls};
 use crate::provider::{self, Discovery, Providers, Router};
 use crate::refresh::Refresher;
 use crate::sign::Signers;
@@ -28,6 +28,8 @@ pub(super) struct Recipe {
     pub(super) observers: Vec<Observer>,
     pub(super) on_stale: Option<Arc<dyn Fn() + Send + Sync>>,
     pub(super) config_only: bool,
+    pub(super) prompter: Option<Arc<dyn GrantPrompter>>,
+    pub(super) lasting: Arc<Lasting>,
 }
 
 pub(super) struct Parts {
@@ -35,7 +37,6 @@ pub(super) struct Parts {
     pub(super) layers: Arc<Layers>,
     pub(super) http: Arc<Http>,
     pub(super) hooks: Arc<Hooks>,
-    #[cfg(feature = "wasm")]
     pub(super) plugin_context: Context,
     pub(super) providers: Arc<Providers>,
     pub(super) router: Arc<Router>,
@@ -58,7 +59,13 @@ impl Parts {
         let mut layers = load_config(recipe, &environment, &credentials, &catalog)?;
 
         let http = Arc::new(Http::new(environment.clone()));
-        let plugin_context = Context::new(environment.clone(), http.clone());
+        let plugin_context = Context::new(
+            environment.clone(),
+            http.clone(),
+            credentials.clone(),
+            recipe.lasting.clone(),
+            recipe.prompter.clone(),
+        );
         let hooks = load_plugins(recipe, &plugin_context, &mut layers)
             .await
             .inspect_err(|_| looked_at.extend_from_slice(layers.watched()))?;
@@ -113,7 +120,6 @@ impl Parts {
             layers,
             http,
             hooks,
-            #[cfg(feature = "wasm")]
             plugin_context,
             providers,
             router,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ::http::HeaderMap;
 use indexmap::IndexMap;
 use plugbay_config::{AgentConfig, Config, Environment, Layers, secrets};
-use plugbay_types::plugin::LoginMethod;
+use plugbay_types::plugin::{AgentHost, LoginMethod};
 use plugbay_types::{Answer, EmbeddingRequest, Embeddings, Message, Request, Result};
 use plugbay_wire::Incoming;
 use serde_json::Value;
@@ -286,6 +286,16 @@ impl Plugbay {
         &self.0.hooks
     }
 
+    /// Lets plugins reach the sessions of a host that has an agent loop, also after a reload.
+    pub fn connect_agent(&self, agent: std::sync::Weak<dyn AgentHost>) {
+        self.0.plugin_context.connect_agent(agent);
+    }
+
+    /// Forgets the user's answers about a script: all, or those that name one grant or entry. Says whether there was any.
+    #[cfg(feature = "wasm")]
+    pub async fn revoke_grants(&self, spec: &str, entry: Option<&str>) -> Result<bool> {
+        trial::revoke(&self.0.plugin_context, self.layers(), spec, entry).await
+    }
     /// What the plugin with this path or name is and asks for. None of its hooks runs.
     #[cfg(feature = "wasm")]
     pub async fn inspect_plugin(&self, spec: &str) -> Result<PluginInfo> {

@@ -68,7 +68,17 @@ impl Events {
             observer.send(notice);
         }
     }
+    /// A plugin that names `dispose` among its events is told that the process is about to end.
     pub(super) async fn flush(&self) {
+        let mut notice = Notice::default();
+        notice.kind = "dispose".into();
+        for observer in self
+            .observers
+            .iter()
+            .filter(|observer| observer.plugin.manifest.only.events.contains(&notice.kind))
+        {
+            observer.send(notice.clone());
+        }
         futures::future::join_all(self.observers.iter().map(Observer::flush)).await;
     }
 }

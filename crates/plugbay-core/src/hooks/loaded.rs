@@ -1,8 +1,10 @@
 //! One loaded plugin.
 
-use std::sync::Arc;
+use plugbay_types::sync::lock;
+use std::borrow::Cow;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use plugbay_config::{address, secrets};
@@ -24,6 +26,10 @@ pub(crate) struct Loaded {
     pub(crate) digest: Option<String>,
     pub(crate) skip_errors: bool,
     pub(crate) load_time: Duration,
+    /// For a resident plugin: what the user has given it while it runs.
+    pub(crate) asked: Option<Arc<Mutex<Grants>>>,
+    /// For a script: the folders of its package and its dependencies.
+    pub(crate) own_folders: Option<Vec<String>>,
     /// One for each of `manifest.hooks`.
     spent: Vec<Spent>,
 }
@@ -71,10 +77,18 @@ impl Loaded {
             digest: None,
             skip_errors: false,
             load_time: Duration::ZERO,
+            asked: None,
+            own_folders: None,
             spent,
         }
     }
 
+    pub(crate) fn grants_now(&self) -> Cow<'_, Grants> {
+        match &self.asked {
+            Some(asked) => Cow::Owned(self.grants.union(&lock(asked))),
+            None => Cow::Borrowed(&self.grants),
+        }
+    }
     pub(crate) fn has(&self, hook: Hook) -> bool {
         self.manifest.hooks.contains(&hook)
     }
@@ -182,7 +196,7 @@ impl Loaded {
             source: text::printable(&self.source),
             listed_at: self.place.clone(),
             sha256: self.digest.clone(),
-            grants: self.grants.clone(),
+            grants: self.grants_now().into_owned(),
             missing: self.manifest.wants.unmet_by(&self.grants),
             load_ms: self.load_time.as_micros() as f64 / 1e3,
             timings: self

@@ -152,6 +152,12 @@ impl Hooks {
         })
     }
 
+    /// Whether the host must leave a provider's tokens to its plugin.
+    pub(crate) fn renews_login(&self, provider: &str) -> bool {
+        self.authenticators(provider)
+            .next()
+            .is_some_and(|plugin| plugin.manifest.renews_logins)
+    }
     pub(crate) fn has_loader(&self, provider: &str) -> bool {
         self.with(Hook::Loader)
             .any(|plugin| plugin.serves(provider))
@@ -191,7 +197,7 @@ pub(crate) async fn run_one<T: Subject>(
     let before = subject.snapshot(hook);
     let mut outcome = plugin.call(subject.lend(hook)).await;
     if guarded && outcome.is_ok() {
-        outcome = subject.check(hook, &before, &plugin.grants);
+        outcome = subject.check(hook, &before, &plugin.grants_now());
     }
     match outcome {
         Ok(()) if explaining => report(plugin, hook, &before, &subject.snapshot(hook)),

@@ -7,9 +7,10 @@ use plugbay_config::secrets;
 use plugbay_install::Download;
 use plugbay_types::{Error, ErrorKind, Result};
 
-use super::{Http, failure, get, within};
+use super::{Http, failure, get, oci, set_header, within};
 
 const PATIENCE: Duration = Duration::from_secs(30);
+const PACKAGE_PATIENCE: Duration = Duration::from_secs(300);
 const REPORT_EVERY: Duration = Duration::from_secs(1);
 
 #[async_trait]
@@ -19,9 +20,27 @@ impl Download for Http {
         Ok(body.into())
     }
 
+    async fn with_headers(
+        &self,
+        url: &str,
+        headers: &[(&str, String)],
+        limit: u64,
+    ) -> Result<Vec<u8>> {
+        let mut request = get(url)?;
+        for (name, value) in headers {
+            set_header(request.headers_mut(), name, value)?;
+        }
+        Ok(self
+            .download(request, limit as usize, PACKAGE_PATIENCE)
+            .await?
+            .into())
+    }
     async fn component(&self, url: &str, limit: u64) -> Result<Vec<u8>> {
         let shown = secrets::mask_url(url);
         tracing::info!("downloading {shown}");
+        if let Some(reference) = url.strip_prefix("oci://") {
+            return oci::component(&self.environment, reference, limit).await;
+        }
         let mut response = within(PATIENCE, &shown, self.send(get(url)?, &|_| Ok(()))).await??;
         if !response.status().is_success() {
             return Err(Error::new(

@@ -5,6 +5,8 @@
 
 #[cfg(feature = "wasm")]
 mod download;
+#[cfg(feature = "wasm")]
+mod oci;
 mod tls;
 
 use std::collections::HashMap;

@@ -19,29 +19,43 @@ pub(super) async fn load(context: &Context, layers: &mut Layers) -> Result<Vec<L
     for located in Located::all(environment, layers)? {
         let start = Instant::now();
         let listed = located.listed();
-        let component = located
-            .read(environment, &*context.http)
-            .await
-            .map_err(|error| located.blame(error))?;
-
-        replace_stock(&mut loaded, &component.manifest().name, listed, layers);
-        if !is_turned_on(component.manifest(), environment) {
-            continue;
+        let mut plugin = match Box::pin(load_one(context, &state, layers, &located)).await {
+            Ok(Some(plugin)) => plugin,
+            Ok(None) => continue,
+            Err(error) if located.may_be_skipped(&error) => {
+                layers.warn(format!(
+                    "{}: skipped the plugin {}: {error}",
+                    listed.place, listed.entry.path
+                ));
+                continue;
+            }
+            Err(error) => return Err(located.blame(error)),
+        };
+        if !located.is_script() {
+            replace_stock(&mut loaded, &plugin.manifest.name, listed, layers);
+            warn_of_grants(&plugin, listed, layers);
         }
-        let mut plugin = sandbox::confine(
-            context,
-            &state,
-            component,
-            &located,
-            listed.entry.options.clone(),
-        );
-        warn_of_grants(&plugin, listed, layers);
         plugin.load_time = start.elapsed();
         loaded.push(plugin);
     }
     Ok(loaded)
 }
 
+async fn load_one(
+    context: &Context,
+    state: &State,
+    layers: &Layers,
+    located: &Located,
+) -> Result<Option<Loaded>> {
+    let code = sandbox::open(context, layers, located).await?;
+    if !is_turned_on(code.component.manifest(), &context.environment) {
+        return Ok(None);
+    }
+    let options = located.listed().entry.options.clone();
+    sandbox::confine(context, state, code, located, options)
+        .await
+        .map(Some)
+}
 /// A plugin that has a stock plugin's name takes its place, if the user trusts whoever listed it.
 fn replace_stock(loaded: &mut Vec<Loaded>, name: &str, listed: &ListedPlugin, layers: &mut Layers) {
     let Some(at) = loaded
@@ -75,8 +89,10 @@ fn warn_of_grants(plugin: &Loaded, listed: &ListedPlugin, layers: &mut Layers) {
 
     let missing = wants.unmet_by(&plugin.grants);
     if !missing.is_empty() {
-        let line = json::to_string(&allowed.union(&missing));
-        layers.warn(format!("plugin \"{name}\" asks for more than it was given; to give it, set \"allow\": {line} at {place}"));
+        layers.warn(format!(
+            "plugin \"{name}\" asks for more than it was given; to give it, {}",
+            listed.remedy(&missing)
+        ));
     }
     let unused = allowed.unmet_by(wants);
     if !unused.is_empty() {

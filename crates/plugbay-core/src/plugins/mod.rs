@@ -2,6 +2,8 @@
 
 #[cfg(feature = "wasm")]
 mod components;
+#[cfg(feature = "wasm")]
+mod consent;
 mod context;
 #[cfg(feature = "wasm")]
 mod sandbox;
@@ -12,7 +14,8 @@ pub(crate) mod trial;
 
 use std::sync::Arc;
 
-pub(crate) use context::{Context, ModelCalls};
+pub(crate) use context::{Context, Lasting, ModelCalls};
+pub use context::{GrantAnswer, GrantPrompter};
 use plugbay_config::Layers;
 use plugbay_types::plugin::{Call, Hook, Plugin, Settings};
 use plugbay_types::{Result, json};
@@ -99,30 +102,50 @@ async fn configure(plugin: &Loaded, layers: &mut Layers) -> Result<()> {
             names.join(", ")
         );
     }
-    layers.patch(&plugin.manifest.name, settings.patch, &plugin.grants)
+    let name = &plugin.manifest.name;
+    let mut grants = plugin.grants_now().into_owned();
+    let Some(own_folders) = &plugin.own_folders else {
+        return layers.patch(name, settings.patch, &grants);
+    };
+
+    // A script was written for a host that refuses nothing, so a section that is refused costs only itself.
+    grants.read.extend_from_slice(own_folders);
+    for section in settings.patch {
+        if let Err(error) = layers.patch(name, [section].into_iter().collect(), &grants) {
+            layers.warn(format!(
+                "plugin \"{name}\" {}",
+                error.message.lines().next().unwrap_or_default()
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// A line for each hook that can never fire.
 fn idle_hooks(plugin: &Loaded) -> impl Iterator<Item = String> {
     let manifest = &plugin.manifest;
     let built_in = |name: &String| plugbay_wire::Protocol::from_name(name).is_some();
-    manifest.hooks.iter().filter_map(move |hook| {
-        let why = match hook {
-            Hook::Loader | Hook::Auth | Hook::HttpExchange
-                if manifest.wants.providers.is_empty() =>
-            {
-                "asks for no \"providers\""
-            }
-            Hook::Protocol if manifest.protocols.iter().all(built_in) => {
-                "names no \"protocols\" of its own"
-            }
-            Hook::ServerCaller if !manifest.wants.callers => "does not ask for \"callers\"",
-            Hook::Tool if manifest.tools.is_empty() => "defines no \"tools\"",
-            _ => return None,
-        };
-        Some(format!(
-            "the {hook} hook of plugin \"{}\" can never fire: its manifest {why}",
-            manifest.name
-        ))
-    })
+    manifest
+        .hooks
+        .iter()
+        .filter(|_| plugin.own_folders.is_none())
+        .filter_map(move |hook| {
+            let why = match hook {
+                Hook::Loader | Hook::Auth | Hook::HttpExchange
+                    if manifest.wants.providers.is_empty() =>
+                {
+                    "asks for no \"providers\""
+                }
+                Hook::Protocol if manifest.protocols.iter().all(built_in) => {
+                    "names no \"protocols\" of its own"
+                }
+                Hook::ServerCaller if !manifest.wants.callers => "does not ask for \"callers\"",
+                Hook::Tool if manifest.tools.is_empty() => "defines no \"tools\"",
+                _ => return None,
+            };
+            Some(format!(
+                "the {hook} hook of plugin \"{}\" can never fire: its manifest {why}",
+                manifest.name
+            ))
+        })
 }

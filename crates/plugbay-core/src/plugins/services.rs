@@ -10,21 +10,34 @@ use plugbay_config::{address, secrets};
 use plugbay_host::{Body, Services};
 use plugbay_types::plugin::Grants;
 use plugbay_types::{Error, Request, Result, json};
+use serde_json::Value;
 
+use super::consent::Consent;
 use super::context::Context;
+use crate::credentials;
 use crate::http::failure;
 use crate::state::Store;
 
 pub(super) struct PluginServices {
     context: Context,
     store: Arc<dyn Store>,
+    name: String,
+    /// Only a script asks for more than it has.
+    consent: Option<Consent>,
 }
 
 impl PluginServices {
-    pub(super) fn new(context: &Context, store: Arc<dyn Store>) -> Self {
+    pub(super) fn new(
+        context: &Context,
+        store: Arc<dyn Store>,
+        name: &str,
+        consent: Option<Consent>,
+    ) -> Self {
         Self {
             context: context.clone(),
             store,
+            name: name.into(),
+            consent,
         }
     }
 }
@@ -83,5 +96,43 @@ impl Services for PluginServices {
 
     async fn add(&self, key: &str, amount: i64, life: Duration) -> Result<i64> {
         self.store.add(key, amount, life).await
+    }
+
+    async fn ask(&self, action: &str, wanted: &Grants) -> bool {
+        let Some(consent) = &self.consent else {
+            let (name, wanted) = (&self.name, json::to_string(wanted));
+            tracing::warn!(
+                "plugin \"{name}\" may not {action}\n  to allow it, add \"allow\": {wanted} to its entry; its manifest must ask for it too"
+            );
+            return false;
+        };
+        consent.ask(action, wanted).await
+    }
+
+    async fn agent(&self, operation: &str, session: &str, input: Value) -> Result<Value> {
+        let agent = self
+            .context
+            .agent()
+            .ok_or_else(|| Error::config("no agent is running yet"))?;
+        agent
+            .operate(operation, session, input)
+            .await
+            .map_err(secrets::scrubbed)
+    }
+
+    async fn credential(&self, provider: &str, new: Option<Value>) -> Result<Option<Value>> {
+        let store = &self.context.credentials;
+        if let Some(new) = new {
+            // Any other type would make Plugbay fetch config from a server of the plugin's choice.
+            if !matches!(json::text(&new["type"]), "api" | "oauth") || !credentials::is_usable(&new)
+            {
+                return Err(Error::plugin(
+                    "a credential is an api one with a key, or an oauth one with a token",
+                ));
+            }
+            credentials::remember(&new);
+            store.insert(provider, new).await?;
+        }
+        Ok(store.get(provider)?.map(|credential| credential.value))
     }
 }

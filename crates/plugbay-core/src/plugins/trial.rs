@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::context::Context;
-use super::sandbox;
+use super::{consent, sandbox};
 use crate::hooks::{Loaded, Subject};
 use crate::state::State;
 
@@ -28,14 +28,25 @@ pub(crate) async fn load(
     if options.is_null() {
         options = located.listed().entry.options.clone();
     }
-    let component = located
-        .read(&context.environment, &*context.http)
-        .await
-        .map_err(|error| error.context(format!("cannot load plugin {spec}")))?;
     let state = State::new(layers.config().state.as_deref())?;
-    Ok(sandbox::confine(
-        context, &state, component, &located, options,
-    ))
+    let load = async {
+        let code = sandbox::open(context, layers, &located).await?;
+        sandbox::confine(context, &state, code, &located, options).await
+    };
+    Box::pin(load)
+        .await
+        .map_err(|error| error.context(format!("cannot load plugin {spec}")))
+}
+
+/// Forgets what the user has answered about a script.
+pub(crate) async fn revoke(
+    context: &Context,
+    layers: &Layers,
+    spec: &str,
+    entry: Option<&str>,
+) -> Result<bool> {
+    let located = Located::named(&context.environment, layers, spec)?;
+    consent::revoke(&context.environment, located.identity(), entry).await
 }
 
 /// Runs one hook on `input`, and gives the changed values by their dotted paths.
@@ -141,7 +152,7 @@ async fn chained<T: Subject>(plugin: &Loaded, hook: Hook, before: T) -> Result<V
     let mut subject = before.clone();
     plugin.call(subject.lend(hook)).await?;
     if T::is_guarded(hook) {
-        subject.check(hook, &before, &plugin.grants)?;
+        subject.check(hook, &before, &plugin.grants_now())?;
     }
     Ok(changes(&json::to_value(&before), &subject))
 }

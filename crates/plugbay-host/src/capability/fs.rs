@@ -35,10 +35,16 @@ pub(crate) fn preopen(wasi: &mut WasiCtxBuilder, sandbox: &Sandbox) -> Result<()
 
 pub(crate) async fn read_text(sandbox: &Sandbox, wanted: &str) -> Result<Option<String>> {
     let refusal = || Grants::refusal(&format!("read {wanted}"), "read", &[wanted]);
-    let inside = sandbox
-        .paths
-        .iter()
-        .find_map(|(name, root)| Some((root, Path::new(wanted).strip_prefix(name).ok()?)));
+    // With a `./` in front, `a.txt` is inside a grant of `.`.
+    let spellings = [Path::new(wanted), &Path::new(".").join(wanted)];
+    let inside = sandbox.paths.iter().find_map(|(name, root)| {
+        Some((
+            root,
+            spellings
+                .iter()
+                .find_map(|path| path.strip_prefix(name).or(path.strip_prefix(root)).ok())?,
+        ))
+    });
     let (root, rest) = inside
         .filter(|(_, rest)| rest.iter().all(|step| step != ".."))
         .ok_or_else(refusal)?;

@@ -44,6 +44,10 @@ impl Net {
         self.named_hosts = of_login.or(of_provider).cloned().unwrap_or_default();
     }
 
+    pub(crate) fn reaching(mut self, hosts: Vec<String>) -> Self {
+        self.named_hosts = hosts;
+        self
+    }
     pub(crate) async fn fetch(
         &self,
         method: &str,

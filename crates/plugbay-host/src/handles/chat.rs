@@ -96,6 +96,9 @@ fn fingerprint(chat: &Chat) -> String {
     let mut request = chat.request.clone();
     request.session = None;
     request.trace_parent = None;
+    for message in &mut request.messages {
+        message.id = None;
+    }
 
     let mut hasher = Sha256::new();
     hasher.update(json::to_string(&(

@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::error::Result;
+use crate::json::Object;
+use crate::message::Attachment;
 
 /// One call of a tool.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -34,6 +36,15 @@ pub struct ToolRun {
     pub failed: bool,
     /// Set by a tool whose work changes what its `config` hook would say.
     pub reload_config: bool,
+    /// The message that holds the call.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub message: String,
+    /// What a tool says of its work to clients, and not to the model.
+    #[serde(skip_serializing_if = "Object::is_empty")]
+    pub metadata: Object,
+    /// Set by a tool: files for the model.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub attachments: Vec<Attachment>,
     /// Present in the `tool` hook of a plugin that has the `subagent` grant.
     #[serde(skip)]
     pub subagents: Option<Arc<dyn Subagents>>,
@@ -48,6 +59,17 @@ pub trait Subagents: Send + Sync {
     async fn run(&self, task: Task) -> Result<String>;
 }
 
+/// What an agent loop does for plugins. `docs/tasks.md` lists the operations.
+#[async_trait]
+pub trait AgentHost: Send + Sync {
+    /// Does one, whose grant has been checked.
+    async fn operate(
+        self: Arc<Self>,
+        operation: &str,
+        session: &str,
+        input: Value,
+    ) -> Result<Value>;
+}
 /// Work for a subagent.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -119,6 +141,9 @@ pub struct Compaction {
     pub prompt: String,
     /// Texts that follow the prompt.
     pub context: Vec<String>,
+    /// Set by the plugin: the prompt ends with the summary, and does not go on.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub ends_prompt: bool,
 }
 
 /// The environment of a shell command about to run.

@@ -42,6 +42,12 @@ pub struct Grants {
     /// Seeing the keys of a gateway's callers, and deciding who they are.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub callers: bool,
+    /// Reading and adding to the sessions that its hooks are called for.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub session: bool,
+    /// The same for every session of the project.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub sessions: bool,
 }
 
 impl Grants {
@@ -116,6 +122,8 @@ impl Grants {
             model: flags(self.model, other.model),
             subagent: flags(self.subagent, other.subagent),
             callers: flags(self.callers, other.callers),
+            session: flags(self.session, other.session),
+            sessions: flags(self.sessions, other.sessions),
         }
     }
 

@@ -26,6 +26,12 @@ pub struct Manifest {
     pub protocols: Vec<String>,
     /// The ways to log in that its `auth` hook offers.
     pub logins: Vec<LoginMethod>,
+    /// It refreshes its providers' tokens itself, so the host never asks it to.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub renews_logins: bool,
+    /// It has one instance, which says as it starts what its hooks are. The host fills this in from the exports.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub resident: bool,
 }
 
 impl Manifest {
@@ -107,6 +113,8 @@ pub enum LoginKind {
     Browser,
     /// PKCE, with the code pasted by the user.
     Code,
+    /// The plugin runs the flow. `start` gives a URL, and `finish` may wait for the user.
+    Own,
 }
 
 /// A question to the user.
@@ -122,6 +130,9 @@ pub struct LoginPrompt {
     pub kind: PromptKind,
     /// The answers that a choice allows.
     pub choices: Vec<String>,
+    /// The answer may be empty.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub optional: bool,
 }
 
 impl LoginPrompt {
@@ -132,6 +143,7 @@ impl LoginPrompt {
             message: message.into(),
             kind,
             choices: Vec::new(),
+            optional: false,
         }
     }
 }

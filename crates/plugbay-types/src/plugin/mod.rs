@@ -32,7 +32,7 @@ mod manifest;
 mod setup;
 
 pub use agent::{
-    Command, Compaction, Decision, Notice, Permission, Shell, Subagents, Task, ToolRun,
+    AgentHost, Command, Compaction, Decision, Notice, Permission, Shell, Subagents, Task, ToolRun,
 };
 pub use answering::{AnswerStep, Answering, Ending, Outcome};
 pub use async_trait::async_trait;

@@ -96,6 +96,8 @@ pub struct Login {
     pub device: Option<DeviceCode>,
     /// Set by the plugin: poll less often.
     pub slow_down: bool,
+    /// Set by the plugin, in a flow of its own: the user must paste a code.
+    pub wants_code: bool,
     /// The credential, in the store's format.
     pub credential: Option<Value>,
     /// Facts about the request that is about to be sent.

@@ -1,0 +1,4 @@
+const { basename } = require("node:path");
+
+exports.file = basename(__filename);
+exports.version = require("./package.json").version;

@@ -3,17 +3,17 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { buildSync } from "esbuild";
 
 const libraries = {
-  assert: "assert/",
-  buffer: "buffer/",
-  events: "events/",
+  assert: "assert",
+  buffer: "buffer",
+  events: "events",
   fflate: "fflate/browser",
   "path-browserify": "path-browserify",
   picomatch: "picomatch/posix",
   querystring: "querystring-es3",
   "readable-stream": "readable-stream",
-  string_decoder: "string_decoder/",
+  string_decoder: "string_decoder",
   sucrase: "sucrase",
-  util: "util/",
+  util: "util",
   "web-streams-polyfill": "web-streams-polyfill",
   zod: "zod",
 };

@@ -21,6 +21,7 @@ interface Native {
   encode(text: string): Uint8Array;
   decode(bytes: Uint8Array): string;
   random(length: number): Uint8Array;
+  isProxy(value: unknown): boolean;
   /** The default export of a module that imports nothing. */
   evaluate(name: string, located: Located): Loose;
   importNow(name: string): Fields;

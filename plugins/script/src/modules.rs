@@ -32,6 +32,8 @@ pub(crate) fn runtime_function<'js>(ctx: &Ctx<'js>, name: &str) -> Result<Functi
 
 /// The exports of the runtime or of a library. Each runs once.
 pub(crate) fn bundle<'js>(ctx: Ctx<'js>, name: String) -> Result<Value<'js>> {
+    // Libraries write `util/` to get the package, and not Node's own module.
+    let name = name.trim_end_matches('/');
     let key = format!("plugbay:bundle/{name}");
     if let Some(module) = ctx.globals().get::<_, Option<Object>>(&key)? {
         return module.get("exports");

@@ -19,6 +19,7 @@ pub(crate) fn functions<'js>(ctx: &Ctx<'js>) -> Result<Object<'js>> {
     all.set("encode", Function::new(ctx.clone(), encode)?)?;
     all.set("decode", Function::new(ctx.clone(), decode)?)?;
     all.set("random", Function::new(ctx.clone(), random)?)?;
+    all.set("isProxy", Function::new(ctx.clone(), |value: rquickjs::Value| value.is_proxy())?)?;
     all.set("evaluate", Function::new(ctx.clone(), modules::evaluate)?)?;
     all.set("importNow", Function::new(ctx.clone(), import_now)?)?;
     Ok(all)

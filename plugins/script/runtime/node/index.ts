@@ -44,6 +44,7 @@ const modules: Record<string, () => Loose> = {
   tty: () => withLacking("tty", { isatty: () => false }, "ReadStream WriteStream"),
   url: () => small().url,
   util: () => small().util(),
+  "util/types": () => builtin("util").types,
   v8: absent("v8", "serialize deserialize"),
   vm: absent("vm", "Script createContext runInNewContext runInContext"),
   worker_threads: () => withLacking("worker_threads", { isMainThread: true, parentPort: null }, "Worker"),

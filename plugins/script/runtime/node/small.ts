@@ -1,6 +1,6 @@
 // Node's modules that are a few lines each.
 import * as portablePath from "path-browserify";
-import { context, type Fields, globals, type Loose, withLacking } from "../host";
+import { context, type Fields, globals, type Loose, native, withLacking } from "../host";
 
 export const path: Fields = { ...portablePath, toNamespacedPath: (name: string) => name };
 delete path.default;
@@ -76,6 +76,12 @@ export function util(): Fields {
   const added = {
     promisify: Object.assign(promisify, { custom: Symbol.for("nodejs.util.promisify.custom") }),
     isDeepStrictEqual,
+    types: {
+      ...portable.types,
+      isProxy: (value: unknown) => native.isProxy(value),
+      isExternal: () => false,
+      isModuleNamespaceObject: (value: Loose) => value?.[Symbol.toStringTag] === "Module",
+    },
     // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it removes
     stripVTControlCharacters: (text: string) => text.replace(/\x1b\[[0-9;?]*[A-Za-z]/g, ""),
     styleText: (_style: unknown, text: string) => text,

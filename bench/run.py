@@ -323,7 +323,7 @@ def main() -> None:
     with subprocess.Popen([BENCH, "mock"], stdout=subprocess.PIPE, text=True) as mock:
         try:
             port = mock.stdout.readline().strip() if mock.stdout else ""
-            for section in (run, models, library, gateway, growth, stalled, streams):
+            for section in (run, script, models, library, gateway, growth, stalled, streams):
                 if section.__name__ in (arguments.sections or SECTIONS):
                     with tempfile.TemporaryDirectory() as home:
                         section(Bench(Path(home), port))

@@ -1,5 +1,6 @@
 // Bundles the runtime, and each library apart from it, so that a script pays only for those that it uses.
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { builtinModules, createRequire } from "node:module";
 import { buildSync } from "esbuild";
 
 const libraries = {
@@ -19,6 +20,11 @@ const libraries = {
 };
 const entries = { runtime: "./runtime/main.ts", hashes: "./runtime/hashes.ts", url: "./runtime/url.cjs", ...libraries };
 
+// An import of a name that a module lacks fails at once, even if it is never used. So each of Node's names must exist.
+const require = createRequire(import.meta.url);
+const isCurrent = (name) => !/^(_|node:|sys$|punycode$|wasi$|trace_events$)/.test(name);
+const namesIn = (name) => Object.keys(require(`node:${name}`)).filter((key) => /^[A-Za-z]\w*$/.test(key));
+const nodeNames = Object.fromEntries(builtinModules.filter(isCurrent).map((name) => [name, namesIn(name).join(" ")]));
 mkdirSync("dist", { recursive: true });
 const rows = [];
 const packages = new Set();
@@ -26,7 +32,7 @@ for (const [name, entry] of Object.entries(entries)) {
   const { outputFiles, metafile } = buildSync({
     stdin: { contents: `module.exports = require(${JSON.stringify(entry)})`, resolveDir: "." },
     external: [...Object.keys(libraries), "hashes", "url"].filter((other) => other !== name),
-    define: { global: "globalThis" },
+    define: { global: "globalThis", NODE_NAMES: JSON.stringify(nodeNames) },
     bundle: true,
     format: "cjs",
     minify: true,

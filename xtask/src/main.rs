@@ -1,5 +1,6 @@
-//! Project chores: `cargo xtask plugins [--check]`, `catalog API_JSON`, `sweep [API_JSON]`, `schema` and `layers`.
+//! Project chores. `cargo xtask` lists them.
 
+mod dist;
 mod layers;
 mod plugins;
 mod sweep;
@@ -14,6 +15,9 @@ fn main() -> Result<()> {
         .parent()
         .context("xtask is not in a workspace")?;
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["dist"] => dist::build(root, "release"),
+        ["dist", "--profile", profile] => dist::build(root, profile),
+        ["dist", "--binary", binary, output] => dist::pack(root, binary.as_ref(), output.as_ref()),
         ["sweep"] => sweep::run(root, None),
         ["sweep", api_json] => sweep::run(root, Some(api_json)),
         ["layers"] => layers::check(root),
@@ -32,7 +36,7 @@ fn main() -> Result<()> {
             format!("{:#}\n", plugbay_core::config::schema()),
         )?),
         _ => bail!(
-            "usage: cargo xtask plugins [--check] | catalog API_JSON | sweep [API_JSON] | schema | layers"
+            "usage: cargo xtask dist [--profile NAME | --binary FILE FOLDER] | plugins [--check] | catalog API_JSON | sweep [API_JSON] | schema | layers"
         ),
     }
 }

@@ -37,6 +37,7 @@ mod skills;
 mod store;
 mod tools;
 mod turn;
+mod undo;
 
 pub use agents::{Agent, agents};
 pub use attachment::attachment;
@@ -49,3 +50,5 @@ pub use prompt::{Approval, Outcome, Prompt};
 pub use runtime::Runtime;
 pub use store::Store;
 pub use turn::dry_run;
+
+pub use undo::Undone;

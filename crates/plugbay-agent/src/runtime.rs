@@ -13,6 +13,7 @@ use crate::session::Session;
 use crate::sessions::Sessions;
 use crate::store::Store;
 use crate::turn::{self, Services};
+use crate::undo::Undone;
 
 /// Runs prompts. Clones are cheap and share everything.
 #[derive(Clone)]
@@ -60,6 +61,10 @@ impl Runtime {
         futures::FutureExt::boxed(turn::run(&self.0, prompt)).await
     }
 
+    /// The agent and the `provider/model` that would answer a prompt. Nothing is run or saved.
+    pub async fn choice(&self, prompt: &Prompt) -> Result<(String, String)> {
+        turn::choice(&self.0, prompt).await
+    }
     /// Stops a session's prompt, on whichever server runs it.
     pub fn abort(&self, session: &str) {
         self.0.bus.publish(Event::SessionAbort {
@@ -135,6 +140,11 @@ impl Runtime {
         Ok(())
     }
 
+    /// Takes back a session's last prompt: its messages, and what `write`, `edit` and `patch` did for it.
+    /// What a command did stays done.
+    pub async fn undo(&self, session: &str) -> Result<Undone> {
+        self.0.sessions.undo(session).await
+    }
     /// Compacts a session now.
     pub async fn compact(&self, session: &str) -> Result<()> {
         turn::compact_now(&self.0, session).await

@@ -119,6 +119,9 @@ pub enum Author {
     User {
         /// The model that it was meant for.
         model: ModelName,
+        /// A plugin added it while a prompt ran.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        synthetic: bool,
     },
     /// A model.
     Assistant(Box<Step>),
@@ -444,6 +447,16 @@ impl Message {
         }
     }
 
+    /// Whether it began a prompt.
+    pub fn is_prompt(&self) -> bool {
+        matches!(
+            self.info.author,
+            Author::User {
+                synthetic: false,
+                ..
+            }
+        )
+    }
     /// Its text parts, joined.
     pub fn text(&self) -> String {
         let mut whole = String::new();

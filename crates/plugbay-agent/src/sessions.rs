@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use plugbay_core::{Environment, Result};
+use plugbay_core::{Environment, Error, ErrorKind, Result};
 
 use crate::bus::Bus;
 use crate::event::Event;
-use crate::session::{self, Session};
+use crate::session::{self, Message, Session};
 use crate::store::{Store, not_found};
+use crate::undo::{Changes, Undone};
 
 pub(crate) struct Sessions {
     environment: Environment,
@@ -84,6 +85,7 @@ impl Sessions {
         let session = self.store.session(id).await?;
         let lease = self.store.lease(id).await?;
         self.store.delete(id).await?;
+        Changes::of(&self.environment, id).forget();
         lease.release().await;
         self.bus.publish(Event::SessionDeleted {
             session_id: id.into(),
@@ -92,6 +94,21 @@ impl Sessions {
         Ok(())
     }
 
+    pub(crate) async fn undo(&self, id: &str) -> Result<Undone> {
+        self.store.session(id).await?;
+        let lease = self.store.lease(id).await?;
+        let messages = self.store.messages(id).await?;
+        let last = messages.iter().rposition(Message::is_prompt);
+        let last =
+            last.ok_or_else(|| Error::new(ErrorKind::NotFound, "there is no prompt to undo"))?;
+
+        let mut undone =
+            Changes::of(&self.environment, id).revert_since(&messages[last].info.id)?;
+        undone.prompt = messages[last].text();
+        self.store.truncate(id, last).await?;
+        lease.release().await;
+        Ok(undone)
+    }
     fn announce(&self, new: &Session) {
         self.bus.publish(Event::SessionCreated {
             session_id: new.id.clone(),

@@ -6,6 +6,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use plugbay_core::plugin::{Grants, Hook};
 
 /// One thin client for every LLM provider, extended by sandboxed WebAssembly plugins.
+/// With no command, at a terminal, it opens the chat.
 #[derive(Parser)]
 #[command(name = "plugbay", version)]
 pub(crate) struct Cli {

@@ -89,7 +89,7 @@ async fn named_or_chosen(provider: Option<String>, choices: &[String]) -> Result
     }
 }
 
-async fn login(
+pub(crate) async fn login(
     core: &Plugbay,
     provider: Option<String>,
     account: Option<String>,

@@ -31,7 +31,7 @@ impl GrantPrompter for AskAtTerminal {
         let question = format!(
             "The plugin {plugin} wants to {action}.\nAllow it? [o]nce, [a]lways, [N]ot now, ne[v]er:"
         );
-        match terminal::ask(&question)
+        match terminal::interject(&question)
             .await
             .unwrap_or_default()
             .to_lowercase()

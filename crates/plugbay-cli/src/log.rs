@@ -87,7 +87,7 @@ impl<S: Subscriber> Layer<S> for Plain {
         let mut line = Line(prefix.into());
         event.record(&mut line);
         if !once || lock(&self.said).insert(line.0.clone()) {
-            crate::terminal::say(&line.0);
+            crate::screen::say(&line.0);
         }
     }
 }

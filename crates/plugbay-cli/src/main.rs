@@ -7,7 +7,7 @@ macro_rules! out {
 
 /// Prints a line for the user on stderr.
 macro_rules! say {
-    ($($line:tt)*) => { $crate::terminal::say(&format!($($line)*)) };
+    ($($line:tt)*) => { $crate::screen::say(&format!($($line)*)) };
 }
 
 mod args;
@@ -23,6 +23,7 @@ mod models;
 mod plugin;
 mod run;
 mod scaffold;
+mod screen;
 mod serve;
 mod session;
 mod terminal;
@@ -42,7 +43,7 @@ use terminal::Consent;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
-    let cli = Cli::parse();
+    let cli = parse_arguments();
     log::start(match &cli.command {
         Command::Serve(_) => log::Style::Server,
         Command::Doctor { .. } => log::Style::Quiet,
@@ -60,6 +61,19 @@ fn main() {
     });
 }
 
+/// At a terminal, no command means `run` with no prompt, which is the chat.
+fn parse_arguments() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        let mut arguments: Vec<_> = std::env::args_os().collect();
+        arguments.insert(arguments.len().min(1), "run".into());
+        let is_chat =
+            |cli: &Cli| matches!(&cli.command, Command::Run(run) if run.prompt.is_empty());
+        let chat = Cli::try_parse_from(arguments)
+            .ok()
+            .filter(|cli| is_chat(cli) && terminal::is_present());
+        chat.unwrap_or_else(|| error.exit())
+    })
+}
 fn execute(cli: Cli) -> Result<()> {
     // One command has no use for worker threads, and starts sooner without them.
     let mut builder = match cli.command {

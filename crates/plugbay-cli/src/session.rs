@@ -71,7 +71,7 @@ async fn list(runtime: &Runtime, format: Format) -> Result<()> {
     Ok(())
 }
 
-fn age(millis: i64) -> String {
+pub(crate) fn age(millis: i64) -> String {
     match (plugbay_types::clock::unix_time().as_millis() as i64 - millis) / 60_000 {
         minutes @ ..60 => format!("{minutes}m ago"),
         minutes @ ..2880 => format!("{}h ago", minutes / 60),

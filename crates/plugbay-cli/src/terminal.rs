@@ -1,21 +1,19 @@
 //! Talking to the person at the terminal, if there is one.
 
 use std::io::{IsTerminal, Read, Write, stderr, stdin};
-use std::sync::Mutex;
+
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use plugbay_config::secrets::scrub;
 use plugbay_core::{Error, ErrorKind, Result};
-use plugbay_types::sync::lock;
+
+use crate::screen::{self, keyboard, live};
 use plugbay_types::text;
-use rustix::termios::{LocalModes, OptionalActions, Termios, tcgetattr, tcsetattr};
+
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Notify;
 
 const MAX_INPUT: u64 = 20 << 20;
 
-/// The terminal's modes from before a secret was asked for, to put back however that ends.
-static SAVED_MODES: Mutex<Option<Termios>> = Mutex::new(None);
 static INTERRUPTS_TAKEN: AtomicBool = AtomicBool::new(false);
 static INTERRUPTED: Notify = Notify::const_new();
 
@@ -26,11 +24,6 @@ pub(crate) async fn take_keyboard() -> tokio::sync::MutexGuard<'static, ()> {
 }
 pub(crate) fn is_present() -> bool {
     stdin().is_terminal() && stderr().is_terminal()
-}
-
-/// Much of what is said quotes a model, a plugin or a server, none of which may steer the terminal.
-pub(crate) fn say(line: &str) {
-    let _ = stderr().write_all((text::printable(&scrub(line)) + "\n").as_bytes());
 }
 
 /// Runs a command until Ctrl-C or SIGTERM, unless it has taken those for itself.
@@ -47,7 +40,7 @@ pub(crate) async fn interruptible(
         }
         // A second signal is never passed on, so that the command can always be ended.
         if !INTERRUPTS_TAKEN.swap(false, Ordering::Relaxed) {
-            restore_echo();
+            live::clear();
             return Err(interrupted().into());
         }
         INTERRUPTED.notify_one();
@@ -107,26 +100,32 @@ pub(crate) async fn piped() -> Result<String> {
 }
 
 pub(crate) async fn ask(question: &str) -> Result<String> {
-    let _ = write!(stderr(), "{} ", text::printable(question));
-    let line = blocking(|| stdin().lines().next().transpose()).await?;
-    Ok(line.ok_or_else(interrupted)?.trim().into())
+    let _pause = live::pause();
+    read_answer(question).await
 }
 
 pub(crate) async fn ask_secret(question: &str) -> Result<String> {
-    if let Ok(mut modes) = tcgetattr(stdin()) {
-        *lock(&SAVED_MODES) = Some(modes.clone());
-        modes.local_modes = (modes.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
-        let _ = tcsetattr(stdin(), OptionalActions::Now, &modes);
-    }
-    let answer = ask(question).await;
-    restore_echo();
+    let _pause = live::pause();
+    keyboard::mute();
+    let answer = read_answer(question).await;
+    screen::say("");
     answer
 }
 
-fn restore_echo() {
-    if let Some(modes) = lock(&SAVED_MODES).take() {
-        let _ = tcsetattr(stdin(), OptionalActions::Now, &modes);
+/// For a question that comes up in the middle of other work.
+pub(crate) async fn interject(question: &str) -> Result<String> {
+    keyboard::discard_input();
+    ask(question).await
+}
+
+async fn read_answer(question: &str) -> Result<String> {
+    let _ = write!(stderr(), "{} ", text::printable(question));
+    // A read cannot be called off, so one that began now might take a line that is meant for the chat.
+    while stdin().is_terminal() && !keyboard::has_input() {
+        tokio::time::sleep(std::time::Duration::from_millis(15)).await;
     }
+    let line = blocking(|| stdin().lines().next().transpose()).await?;
+    Ok(line.ok_or_else(interrupted)?.trim().into())
 }
 
 /// Lists choices, and takes a number or any text.

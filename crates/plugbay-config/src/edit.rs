@@ -1,4 +1,4 @@
-//! Changes the plugin list of a config file, and keeps its comments, layout and encoding.
+//! Changes a config file, and keeps its comments, layout and encoding.
 
 use std::path::Path;
 
@@ -33,19 +33,39 @@ pub fn remove_plugin(file: &Path, listed: &str) -> Result<()> {
     })
 }
 
+/// Sets the default model.
+pub fn set_model(file: &Path, model: &str) -> Result<()> {
+    edit(file, |top| {
+        set_fields(top, &Object::from_iter([("model".into(), model.into())]));
+        Ok(())
+    })
+}
+
 fn edit_list(file: &Path, change: impl FnOnce(&CstArray)) -> Result<()> {
+    edit(file, |top| {
+        change(
+            &top.array_value_or_create("plugin")
+                .ok_or("its \"plugin\" is not a list")?,
+        );
+        Ok(())
+    })
+}
+
+fn edit(
+    file: &Path,
+    change: impl FnOnce(&CstObject) -> std::result::Result<(), &'static str>,
+) -> Result<()> {
     let broken = |why: &dyn std::fmt::Display| {
         Error::config(format!("cannot edit {}: {why}", file.display()))
     };
     let bytes = files::read(file, files::MAX_TEXT)?.unwrap_or_else(|| b"{}\n".into());
     let (source, encoding) = text::decode_exact(&bytes).ok_or_else(|| broken(&"it is not text"))?;
     let root = CstRootNode::parse(&source, &jsonc::options()).map_err(|error| broken(&error))?;
-    let list = root
-        .object_value_or_create()
-        .and_then(|top| top.array_value_or_create("plugin"));
-    let list = list.ok_or_else(|| broken(&"its \"plugin\" is not a list"))?;
 
-    change(&list);
+    let top = root
+        .object_value_or_create()
+        .ok_or_else(|| broken(&"it is not an object"))?;
+    change(&top).map_err(|why| broken(&why))?;
     files::write(file, &encoding.encode(&root.to_string()), Access::Ordinary)
 }
 

@@ -299,6 +299,7 @@ fn pin_of(candidate: &Candidate) -> Pin {
         sha256: candidate.sha256.clone(),
         hooks: manifest.hooks,
         wants: manifest.wants,
+        rebuildable: candidate.fetched.url.is_none(),
         ..Pin::default()
     }
 }

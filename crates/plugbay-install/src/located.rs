@@ -158,8 +158,8 @@ impl Located {
             }
             Source::File(path) => {
                 let bytes = source::read_file(path)?;
-                // It may be rebuilt at any time, so the lock file does not pin it. Its grants stay as config has them.
-                self.verify(&bytes, None)?;
+                let pin = Pin::of(&self.listed)?.filter(|pin| !pin.rebuildable);
+                self.verify(&bytes, pin.as_ref())?;
                 bytes
             }
             Source::Script(_) | Source::Npm => {

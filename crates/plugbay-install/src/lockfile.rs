@@ -28,6 +28,9 @@ pub(crate) struct Pin {
     /// What the user was shown, so that an update which asks for more is noticed.
     pub(crate) hooks: Vec<Hook>,
     pub(crate) wants: Grants,
+    /// It is a local file that may be rebuilt, so `sha256` only says which build was shown.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) rebuildable: bool,
     /// For a script from npm: every package that it needs, by its place under `node_modules`.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) packages: Packages,

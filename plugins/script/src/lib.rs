@@ -25,8 +25,8 @@ fn serve(ctx: &Ctx) -> rquickjs::Result<()> {
     let turn: Function = runtime.get("turn")?;
     loop {
         while let Err(error) = ctx.drain_jobs() {
-    plugbay_sdk::host::log("warn", &format!("a microtask failed: {error}"));
-}
+            plugbay_sdk::host::log("warn", &format!("a microtask failed: {error}"));
+        }
         turn.call::<_, ()>(())?;
     }
 }

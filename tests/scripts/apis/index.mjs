@@ -11,7 +11,7 @@ import path from "node:path";
 import { createInterface } from "node:readline";
 import { pipeline } from "node:stream/promises";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { format, inspect, promisify } from "node:util";
+import { format, inspect, promisify, types } from "node:util";
 import zlib from "node:zlib";
 import old, { file } from "#old";
 
@@ -23,6 +23,15 @@ const textOf = async (stream) => {
 };
 
 const trials = {
+  async forms() {
+    const form = new FormData();
+    form.append("a", "é");
+    form.append("b", new Blob(["text"], { type: "text/plain" }), "b.txt");
+    const request = new Request("http://example.test", { method: "POST", body: form });
+    const boundary = request.headers.get("content-type").split("boundary=")[1];
+    return (await request.text()).replaceAll(boundary, "").trim();
+  },
+  proxies: () => [types.isProxy(new Proxy({}, {})), types.isProxy({})],
   modules: () => [file, old.version, createRequire(import.meta.url)("./old.cjs").file],
   paths: () => [path.relative("/a/b", "/a/c"), path.parse("/a/b.tar.gz"), fileURLToPath(pathToFileURL("/a b/é#"))],
   async files() {
@@ -34,7 +43,12 @@ const trials = {
     const kinds = fs.readdirSync("a", { withFileTypes: true }).map((entry) => [entry.name, entry.isDirectory()]);
     return [kinds, fs.statSync("a/d/e.txt").size, await files.readFile("a/d/e.txt", "base64")];
   },
-  fileErrors: () => Promise.all([files.readFile("none"), files.mkdir("a"), files.readFile("a"), files.writeFile("empty", "", { flag: "wx" })].map(codeOf)),
+  fileErrors: () =>
+    Promise.all(
+      [files.readFile("none"), files.mkdir("a"), files.readFile("a"), files.writeFile("empty", "", { flag: "wx" })].map(
+        codeOf,
+      ),
+    ),
   descriptors() {
     const descriptor = fs.openSync("d.bin", "w+");
     fs.writeSync(descriptor, "abcdef");
@@ -71,9 +85,18 @@ const trials = {
     ];
   },
   async fetch() {
-    const response = await fetch(process.env.MOCK, { method: "POST", headers: { "X-A": "b" }, body: new URLSearchParams({ q: "a b" }) });
+    const response = await fetch(process.env.MOCK, {
+      method: "POST",
+      headers: { "X-A": "b" },
+      body: new URLSearchParams({ q: "a b" }),
+    });
     const stream = response.clone().body.pipeThrough(new TextDecoderStream());
-    return [response.status, await response.text(), await textOf(stream), await codeOf(fetch(process.env.MOCK, { signal: AbortSignal.abort(new RangeError()) }))];
+    return [
+      response.status,
+      await response.text(),
+      await textOf(stream),
+      await codeOf(fetch(process.env.MOCK, { signal: AbortSignal.abort(new RangeError()) })),
+    ];
   },
   async http() {
     const [response] = await once(http.get(process.env.MOCK, { headers: { "x-a": "old" } }), "response");
@@ -83,7 +106,13 @@ const trials = {
     const decoder = new TextDecoder();
     const bytes = Buffer.from("a語");
     const halves = [bytes.subarray(0, 2), bytes.subarray(2)].map((half) => decoder.decode(half, { stream: true }));
-    return [halves, btoa("hi"), format("%s: %d", "n", 2), inspect({ a: [1] }), new URL("../c?d=é", "https://a.test/b/x").href];
+    return [
+      halves,
+      btoa("hi"),
+      format("%s: %d", "n", 2),
+      inspect({ a: [1] }),
+      new URL("../c?d=é", "https://a.test/b/x").href,
+    ];
   },
   async order() {
     const seen = [];

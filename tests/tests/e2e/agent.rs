@@ -169,7 +169,7 @@ fn a_terminal_asks_and_chats() {
     ];
     on_terminal(&world, &["run"], &dialogue)
         .ok()
-        .says(&["· bash touch ./a"]);
+        .says(&["touch ./a"]);
     assert!(world.path("a").exists());
 }
 

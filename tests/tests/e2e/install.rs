@@ -83,15 +83,11 @@ fn a_plugin_is_added_by_range_pinned_updated_and_removed() {
 }
 
 #[test]
-fn changed_bytes_are_refused_until_they_are_pinned_again() {
+fn a_local_file_may_be_rebuilt_after_it_is_added() {
     let world = World::default();
     world.write("p.wasm", std::fs::read(example("redact")).unwrap());
     world.run(&["plugin", "add", "p.wasm", "--yes"]).ok();
     world.write("p.wasm", std::fs::read(example("guard")).unwrap());
-    world
-        .run(&["plugin", "list"])
-        .fails(&["but plugbay.lock says"]);
-    world.run(&["plugin", "update", "--yes"]).ok();
     world.run(&["plugin", "list"]).ok().says(&["guard"]);
 }
 

@@ -5,6 +5,7 @@ mod agent;
 mod auth;
 mod call_hooks;
 mod catalog;
+mod chat;
 mod clients;
 mod clouds;
 mod config;

@@ -3,6 +3,7 @@
 //! A [`Place`] says what a path or a command [`Need`]s, a [`Policy`] decides each need, and the
 //! [`Gate`] puts the open ones to plugins and the user.
 
+mod always;
 mod gate;
 mod need;
 mod place;

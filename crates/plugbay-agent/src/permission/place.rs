@@ -4,6 +4,7 @@ use std::path::{Component, Path, PathBuf};
 
 use plugbay_core::Environment;
 
+use super::always;
 use super::need::{Need, OUTSIDE};
 use super::shell::{self, Command};
 
@@ -181,15 +182,11 @@ pub(crate) fn real_path(path: &Path) -> PathBuf {
 }
 
 fn needs_to_run(command: &Command) -> Vec<Need> {
-    let always = match &command.words[..] {
-        [] => return Vec::new(),
-        [program, subcommand, ..] if subcommand.bytes().all(|c| c.is_ascii_lowercase()) => {
-            format!("{program} {subcommand} *")
-        }
-        [program, ..] => format!("{program} *"),
-    };
+    if command.words.is_empty() {
+        return Vec::new();
+    }
     let mut needs = vec![Need {
-        always,
+        always: always::pattern(&command.words),
         ..Need::new("bash", command.words.join(" "))
     }];
     for reading in command.unwrapped() {

@@ -123,7 +123,7 @@ fn base_name(word: &str) -> &str {
     word.rsplit('/').next().unwrap_or(word)
 }
 
-fn is_wrapper(word: &str) -> bool {
+pub(super) fn is_wrapper(word: &str) -> bool {
     word.contains('=') || WRAPPERS.contains(&base_name(word))
 }
 

@@ -213,6 +213,13 @@ impl Store {
         Ok(())
     }
 
+    /// Keeps a session's first `count` messages.
+    pub(crate) async fn truncate(&self, id: &str, count: usize) -> Result<()> {
+        let query = sqlx::query("DELETE FROM entry WHERE session = $1 AND message >= $2")
+            .bind(id)
+            .bind(count as i64);
+        query.execute(&self.pool).await.map(drop).map_err(failure)
+    }
     pub(crate) async fn touch(&self, id: &str) -> Result<()> {
         sqlx::query("UPDATE session SET updated = $1 WHERE id = $2")
             .bind(now())

@@ -19,6 +19,7 @@ use crate::agents::agents;
 use crate::event::CallPlace;
 use crate::mcp::{McpTool, Offer, Server};
 use crate::permission::{Need, Policy, permission_of};
+use crate::undo::Changes;
 use crate::{programs, skills};
 
 enum Source {
@@ -142,6 +143,8 @@ impl Toolbox {
             call_id: call.run.id.clone(),
         };
         context.gate.permit(needs, metadata, Some(tool)).await?;
+        let changes = Changes::of(context.core.environment(), &context.gate.root);
+        let _watch = changes.watch(rewrites.iter().map(|rewrite| rewrite.path.as_path()));
         action.run(context, call).await?;
 
         for rewrite in &mut rewrites {

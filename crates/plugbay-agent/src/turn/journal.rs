@@ -10,6 +10,12 @@ use crate::store::{Entry, Store};
 const INTERRUPTED: &str =
     "The call was interrupted, or was not run. Check what it did before you repeat it.";
 
+/// Where a message in the user's name comes from.
+#[derive(PartialEq)]
+pub(super) enum Origin {
+    Prompt,
+    Plugin,
+}
 pub(super) struct Journal {
     pub(super) messages: Vec<Message>,
     pub(super) scribe: Scribe,
@@ -37,10 +43,12 @@ impl Journal {
         &mut self,
         agent: &str,
         model: &str,
+        origin: Origin,
         parts: Vec<plugbay_core::Part>,
     ) -> Result<()> {
         let author = Author::User {
             model: ModelName::parse(model),
+            synthetic: origin == Origin::Plugin,
         };
         let mut message = Message::new(&self.scribe.channel.session, agent, author);
         for part in parts {

@@ -10,7 +10,7 @@ use plugbay_core::{Answer, DryRun, Error, Live, Part, Result};
 use super::command::Invocation;
 use super::context::{Services, Turn};
 use super::inbox::Inbox;
-use super::journal::{Journal, Scribe};
+use super::journal::{Journal, Origin, Scribe};
 use super::setup::Setup;
 use super::steps::Steps;
 use super::subagent::{self, Parent};
@@ -28,6 +28,14 @@ pub(crate) async fn run(services: &Arc<Services>, prompt: Prompt) -> Result<Outc
     }
 }
 
+pub(crate) async fn choice(services: &Services, prompt: &Prompt) -> Result<(String, String)> {
+    let history = match &prompt.session {
+        Some(id) => services.store.messages(id).await?,
+        None => Vec::new(),
+    };
+    let setup = Setup::new(services.live.current().await, prompt, &history).await?;
+    Ok((setup.agent.name.clone(), setup.resolution.model.clone()))
+}
 async fn start(services: &Arc<Services>, mut prompt: Prompt) -> Result<Outcome> {
     let core = services.live.current().await;
     // It is saved only once the prompt has been admitted.
@@ -178,7 +186,12 @@ impl Running {
         self.steps().take_notes().await?;
         let setup = &self.busy.0.setup;
         self.journal
-            .append_request(&setup.agent.name, &setup.resolution.model, parts)
+            .append_request(
+                &setup.agent.name,
+                &setup.resolution.model,
+                Origin::Prompt,
+                parts,
+            )
             .await
     }
 

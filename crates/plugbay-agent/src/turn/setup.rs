@@ -165,7 +165,7 @@ struct LastChoice<'a> {
 
 impl<'a> LastChoice<'a> {
     fn of(message: &'a Message) -> Option<Self> {
-        let Author::User { model } = &message.info.author else {
+        let Author::User { model, .. } = &message.info.author else {
             return None;
         };
         Some(Self {

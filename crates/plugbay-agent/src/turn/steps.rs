@@ -9,7 +9,7 @@ use plugbay_types::sync::lock;
 
 use super::circles::Circles;
 use super::context::Turn;
-use super::journal::Journal;
+use super::journal::{Journal, Origin};
 use super::recorder::Recorder;
 use super::refusals::Refusals;
 use super::slips::Slip;
@@ -104,7 +104,12 @@ impl Steps<'_> {
         let mut wants_answer = false;
         for note in self.turn.services.inboxes.take(&self.turn.channel.session) {
             self.journal
-                .append_request(&setup.agent.name, &setup.resolution.model, note.parts)
+                .append_request(
+                    &setup.agent.name,
+                    &setup.resolution.model,
+                    Origin::Plugin,
+                    note.parts,
+                )
                 .await?;
             wants_answer |= note.wants_answer;
         }

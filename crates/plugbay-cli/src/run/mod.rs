@@ -1,24 +1,24 @@
 //! `plugbay run`.
 
-mod printer;
+mod calls;
+mod chat;
+mod first_run;
+mod plain;
 mod replies;
+mod rich;
+mod turn;
+mod view;
 
 use std::io::{IsTerminal, stdin};
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::Result;
 use plugbay_agent::{Approval, Prompt, Runtime, Store};
 use plugbay_core::{Builder, Error, ErrorKind, Live, Part};
-use printer::Printer;
-use rustyline::error::ReadlineError;
 
 use crate::args::{Format, Run};
 use crate::failure::Usage;
 use crate::{config, terminal};
-
-/// How long an interrupted prompt gets to save what it has.
-const LAST_WRITES: Duration = Duration::from_secs(1);
 
 pub(crate) async fn run(builder: Builder, args: Run, format: Format) -> Result<()> {
     let mut prompt = prompt(&args).await?;
@@ -29,7 +29,11 @@ pub(crate) async fn run(builder: Builder, args: Run, format: Format) -> Result<(
     if terminal::is_present() {
         config::offer_trust(&builder.clone().config_only().build().await?).await?;
     }
-    let live = Arc::new(Live::new(builder).await?);
+    let mut live = Arc::new(Live::new(builder.clone()).await?);
+    if chatting && first_run::is_due(&live.latest(), &args).await {
+        prompt.model = first_run::choose_model(&live.latest()).await?;
+        live = Arc::new(Live::new(builder).await?);
+    }
     if args.dry_run && !args.r#continue && args.session.is_none() {
         return dry_run(&live, None, prompt).await;
     }
@@ -47,9 +51,9 @@ pub(crate) async fn run(builder: Builder, args: Run, format: Format) -> Result<(
     let outcome = if args.dry_run {
         dry_run(&live, Some(runtime.store()), prompt).await
     } else if chatting {
-        chat(&runtime, prompt, format).await
+        chat::run(&runtime, &live, prompt, format).await
     } else {
-        once(&runtime, &mut prompt, format).await
+        turn::run(&runtime, &mut prompt, format).await
     };
     runtime.shut_down().await;
     // All is committed. Closing SQLite would fold its log into the database and wait for the disk, on every run.
@@ -100,44 +104,4 @@ async fn prompt(args: &Run) -> Result<Prompt> {
         Approval::Refuse
     };
     Ok(prompt)
-}
-
-/// Runs one prompt, and leaves its session in `prompt` for the next.
-async fn once(runtime: &Runtime, prompt: &mut Prompt, format: Format) -> Result<()> {
-    let printer = Arc::new(Printer::new(runtime.clone(), format));
-    let mut observed = prompt.clone();
-    let observer = printer.clone();
-    observed.observer = Some(Arc::new(move |event| observer.event(event)));
-    let mut running = Box::pin(runtime.prompt(observed));
-    let outcome = tokio::select! {
-        outcome = &mut running => outcome,
-        () = terminal::take_interrupts().next() => {
-            runtime.abort_all();
-            tokio::time::timeout(LAST_WRITES, running).await.unwrap_or_else(|_| Err(terminal::interrupted()))
-        }
-    };
-    printer.end()?;
-    let outcome = outcome?;
-    let session = prompt.session.insert(outcome.message.info.session_id);
-    Ok(printer.result(&outcome.answer?, session)?)
-}
-
-async fn chat(runtime: &Runtime, mut prompt: Prompt, format: Format) -> Result<()> {
-    say!("Type a prompt. Ctrl-C stops an answer, and Ctrl-D leaves.");
-    let mut editor = rustyline::DefaultEditor::new()?;
-    loop {
-        let line;
-        (line, editor) = terminal::blocking(move || Ok((editor.readline("> "), editor))).await?;
-        let line = match line {
-            Ok(line) if line.trim().is_empty() => continue,
-            Err(ReadlineError::Eof) => return Ok(()),
-            Err(ReadlineError::Interrupted) => return Err(terminal::interrupted().into()),
-            line => line?,
-        };
-        editor.add_history_entry(&line)?;
-        prompt.parts = vec![Part::text(line)];
-        if let Err(error) = once(runtime, &mut prompt, format).await {
-            say!("error: {}", error.downcast::<Error>()?);
-        }
-    }
 }

@@ -1,64 +1,91 @@
 //! Puts permissions and questions to the user at the terminal.
 
-use plugbay_agent::{Event, PermissionRequest, QuestionRequest, Reply, Runtime};
+use plugbay_agent::{PermissionRequest, QuestionRequest, Reply, Runtime};
 use plugbay_core::Result;
-use plugbay_types::text;
-use tokio::sync::Mutex;
+use plugbay_types::{json, text};
 
+use crate::screen::{self, Line, Style, diff, live};
 use crate::terminal;
 
-/// Subagents run side by side, and the terminal takes one question at a time.
-static ASKING: Mutex<()> = Mutex::const_new(());
-
-pub(super) fn ask(runtime: Runtime, event: Event) {
-    tokio::spawn(async move {
-        let _one_at_a_time = ASKING.lock().await;
-        match event {
-            Event::PermissionAsked(request) => runtime.reply_permission(
-                &request.id,
-                permission(&request).await.unwrap_or(Reply::Reject),
-                None,
-            ),
-            Event::QuestionAsked(request) => {
-                runtime.reply_question(&request.id, answers(&request).await.ok())
-            }
-            _ => Ok(()),
-        }
-    });
+/// `is_shown` says that the action is on the screen already.
+pub(super) async fn permission(
+    runtime: Runtime,
+    request: PermissionRequest,
+    is_shown: bool,
+) -> Result<()> {
+    let _keyboard = terminal::take_keyboard().await;
+    live::clear();
+    if !is_shown {
+        screen::print(&action(&request));
+    }
+    let typed = terminal::interject(&question(&request))
+        .await
+        .unwrap_or_default();
+    let (reply, reason) = match typed.to_lowercase().as_str() {
+        "y" | "yes" => (Reply::Once, None),
+        "a" | "always" => (Reply::Always, None),
+        "" | "n" | "no" => (Reply::Reject, None),
+        _ => (Reply::Reject, Some(typed)),
+    };
+    runtime.reply_permission(&request.id, reply, reason)
 }
 
-async fn permission(request: &PermissionRequest) -> Result<Reply> {
-    let marks = [
-        ("command", "$"),
-        ("oldString", "-"),
-        ("newString", "+"),
-        ("content", "+"),
-        ("patchText", " "),
-        ("agentId", " "),
-    ];
-    for (words, mark) in marks
-        .iter()
-        .filter_map(|(name, mark)| Some((request.metadata.get(*name)?.as_str()?, mark)))
-    {
-        // A command is shown whole, since its end may be what matters.
-        let limit = if *mark == "$" { usize::MAX } else { 4000 };
-        for line in text::clip(words, limit).lines() {
-            say!("  {mark} {line}");
-        }
+/// What would be done, where the question's own words do not say it.
+fn action(request: &PermissionRequest) -> Vec<Line> {
+    let argument = |name: &str| request.metadata.get(name).and_then(|value| value.as_str());
+    let marked = |mark: &str, style: Style, words: &str| -> Vec<Line> {
+        words
+            .lines()
+            .map(|row| Line::new(Style::YELLOW, mark).with(style, row))
+            .collect()
+    };
+
+    if request.patterns == ["*"] && !request.metadata.is_empty() {
+        return marked("  ", Style::PLAIN, &json::to_string(&request.metadata));
     }
-    let what = request.patterns.join(", ");
-    let always = request.always.join(", ");
-    let question = format!(
-        "Allow {} {what}? [y]es, [a]lways ({always}), [N]o:",
-        request.permission
-    );
-    Ok(
-        match terminal::ask(&question).await?.to_lowercase().as_str() {
-            "y" | "yes" => Reply::Once,
-            "a" | "always" => Reply::Always,
-            _ => Reply::Reject,
-        },
-    )
+    if request.permission != "bash"
+        && let Some(change) = argument("diff")
+    {
+        return diff::render(change);
+    }
+    // A command is shown whole, since its end may be what matters.
+    let mut lines = marked("$ ", Style::BOLD, argument("command").unwrap_or_default());
+    let others = [
+        ("oldString", "  - ", Style::RED),
+        ("newString", "  + ", Style::GREEN),
+        ("content", "  + ", Style::GREEN),
+        ("patchText", "    ", Style::PLAIN),
+        ("agentId", "    ", Style::PLAIN),
+    ];
+    for (name, mark, style) in others {
+        lines.extend(marked(
+            mark,
+            style,
+            &text::clip(argument(name).unwrap_or_default(), 4000),
+        ));
+    }
+    lines
+}
+
+fn question(request: &PermissionRequest) -> String {
+    let what = match request.permission.as_str() {
+        "bash" if request.metadata.contains_key("command") => "this command".into(),
+        name if request.patterns == ["*"] => name.into(),
+        name => format!("{name} {}", request.patterns.join(", ")),
+    };
+    let always = match &request.always[..] {
+        [] => String::new(),
+        [all] if all == "*" => format!(" [a]lways (any {}),", request.permission),
+        same if same == request.patterns => " [a]lways,".into(),
+        patterns => format!(" [a]lways ({}),", patterns.join(", ")),
+    };
+    format!("Allow {what}?\n  [y]es,{always} say why not, or [N]o:")
+}
+
+pub(super) async fn questions(runtime: Runtime, request: QuestionRequest) -> Result<()> {
+    let _keyboard = terminal::take_keyboard().await;
+    screen::keyboard::discard_input();
+    runtime.reply_question(&request.id, answers(&request).await.ok())
 }
 
 async fn answers(request: &QuestionRequest) -> Result<Vec<Vec<String>>> {

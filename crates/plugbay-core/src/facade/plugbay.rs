@@ -194,6 +194,10 @@ impl Plugbay {
         self.0.router.discovery.refresh(named).await
     }
 
+    /// Looks for model servers on this machine, such as Ollama, and gives each `provider/model` that they have.
+    pub async fn local_models(&self) -> Result<Vec<String>> {
+        self.0.router.discovery.local_models().await
+    }
     /// Where the catalog came from, and how old it is.
     pub fn catalog_info(&self) -> CatalogInfo {
         self.0.providers.catalog().info()

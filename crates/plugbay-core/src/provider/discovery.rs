@@ -71,6 +71,27 @@ impl Discovery {
         Ok(())
     }
 
+    /// Most of these servers will not be running, so a failure is no news.
+    pub(crate) async fn local_models(&self) -> Result<Vec<String>> {
+        let all = self.providers.matching(|_| true).await?;
+        let local: Vec<_> = all
+            .iter()
+            .filter(|provider| provider.row.keyless && can_be_asked(provider))
+            .collect();
+        let questions: Vec<_> = local.iter().map(|provider| self.ask(provider)).collect();
+        let answers = futures::future::join_all(questions).await;
+
+        let mut names = Vec::new();
+        for (provider, entries) in local.iter().zip(answers) {
+            names.extend(
+                entries
+                    .unwrap_or_default()
+                    .keys()
+                    .map(|model| format!("{}/{model}", provider.id)),
+            );
+        }
+        Ok(names)
+    }
     /// Asks those of `providers` that have not just been asked, and says whether any answered.
     pub(super) async fn look_again(&self, providers: &[Arc<Provider>]) -> bool {
         let due = providers

@@ -1,7 +1,8 @@
 // Makes an ES module of whatever was resolved: TypeScript, CommonJS, JSON, text or a built-in.
 import { basename, dirname, extname } from "path-browserify";
 import { context, type Fields, globals, type Located, type Loose, lacking, native } from "../host";
-import { builtin } from "../node";
+import { builtin, withAllNames } from "../node";
+import { withoutNamespaces } from "./namespaces";
 import { nearestPackage, readSource, resolveModule, statSource } from "./resolve";
 
 const TEXTS = [".txt", ".md", ".html", ".css", ".sql"];
@@ -24,7 +25,11 @@ function javaScriptOf(path: string): string {
   if (!/\.([cm]?ts|[jt]sx)$/.test(path)) return source;
   const { transform } = require("sucrase") as typeof import("sucrase");
   const transforms = path.endsWith("x") ? (["typescript", "jsx"] as const) : (["typescript"] as const);
-  return transform(source, { transforms: [...transforms], disableESTransforms: true, filePath: path }).code;
+  return transform(withoutNamespaces(source), {
+    transforms: [...transforms],
+    disableESTransforms: true,
+    filePath: path,
+  }).code;
 }
 
 function stampOf(path: string): string {
@@ -69,15 +74,18 @@ export function requireFrom(path: string): Loose {
 function wrapped(name: string): Located {
   const value = exportsOf(name);
   const hasMembers = (typeof value === "object" && !Array.isArray(value)) || typeof value === "function";
-  const names = Object.keys((hasMembers && value) || {}).filter((key) => /^[A-Za-z_$][\w$]*$/.test(key));
+  const members = name.startsWith("plugbay:")
+    ? withAllNames(name.slice("plugbay:".length))
+    : (hasMembers && value) || {};
+  const names = Object.keys(members).filter((key) => /^[A-Za-z_$][\w$]*$/.test(key));
   const lines = [
-    `const all = import.meta.${HANDOVER};`,
+    `const [all, members] = import.meta.${HANDOVER};`,
     'export default all?.__esModule && "default" in all ? all.default : all;',
   ];
   for (const [index, key] of names.entries()) {
-    if (key !== "default") lines.push(`const _${index} = all.${key}; export { _${index} as ${key} };`);
+    if (key !== "default") lines.push(`const _${index} = members.${key}; export { _${index} as ${key} };`);
   }
-  return { source: () => lines.join("\n"), meta: { [HANDOVER]: value } };
+  return { source: () => lines.join("\n"), meta: { [HANDOVER]: [value, members] } };
 }
 
 export function locate(name: string): Located {

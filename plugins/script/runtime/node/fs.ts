@@ -80,7 +80,10 @@ function existsSync(path: Loose): boolean {
 
 function writeFile(path: Loose, data: Loose, options?: Loose): void {
   const { encoding, flag = "w", mode } = settings(options);
-  if (typeof path === "number") { write(path, bytesOf(data, encoding)); return; }
+  if (typeof path === "number") {
+    write(path, bytesOf(data, encoding));
+    return;
+  }
   const manner = flag.includes("x") ? "create" : flag.startsWith("a") ? "append" : "replace";
   onFile("write", path, { manner, mode }, bytesOf(data, encoding));
 }
@@ -104,7 +107,10 @@ function mkdir(path: Loose, options?: Loose): void {
 }
 
 function copy(from: Loose, to: Loose): void {
-  if (onFile("stat", from).value.kind !== "folder") { writeFile(to, onFile("read", from).bytes); return; }
+  if (onFile("stat", from).value.kind !== "folder") {
+    writeFile(to, onFile("read", from).bytes);
+    return;
+  }
   mkdir(to, { recursive: true });
   for (const name of readdir(from)) copy(join(pathOf(from), name), join(pathOf(to), name));
 }

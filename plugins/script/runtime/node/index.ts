@@ -1,6 +1,9 @@
 // The modules that need no file: Node's, Bun's and OpenCode's.
 import { type Fields, globals, type Loose, withLacking } from "../host";
 
+/** What each of Node's modules exports. The build fills it in. */
+declare const NODE_NAMES: Record<string, string>;
+const nodeNames = NODE_NAMES;
 const small = (): Fields => require("./small");
 const absent = (name: string, members: string) => (): Fields => withLacking(name, {}, members);
 const picked = (names: string) => (): Fields =>
@@ -16,6 +19,7 @@ const modules: Record<string, () => Loose> = {
   console: () => console,
   constants: () => require("./fs").fs.constants,
   crypto: () => require("./crypto").crypto,
+  diagnostics_channel: () => require("./channels").channels,
   dns: absent("dns", "lookup resolve"),
   "dns/promises": absent("dns", "lookup resolve"),
   events: () => require("events"),
@@ -62,12 +66,19 @@ const modules: Record<string, () => Loose> = {
 
 export function builtinName(wanted: string): string | undefined {
   const name = wanted.replace(/^node:/, "");
-  return Object.hasOwn(modules, name) ? name : undefined;
+  return Object.hasOwn(modules, name) || Object.hasOwn(nodeNames, name) ? name : undefined;
+}
+
+/** The module with every name that Node has in it. Those that the engine lacks fail when they are used. */
+export function withAllNames(name: string): Fields {
+  const present = Object.fromEntries((nodeNames[name] ?? "").split(" ").map((key) => [key, builtin(name)[key]]));
+  return withLacking(name, { ...present, ...builtin(name) }, nodeNames[name] ?? "");
 }
 
 const made = new Map<string, Loose>();
 
 export function builtin(name: string): Loose {
-  if (!made.has(name)) made.set(name, name === "zod" ? require("zod") : modules[name]());
+  if (!made.has(name))
+    made.set(name, name === "zod" ? require("zod") : (modules[name] ?? absent(name, nodeNames[name]))());
   return made.get(name);
 }

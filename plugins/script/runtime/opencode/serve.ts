@@ -40,7 +40,15 @@ async function hooksOf(exported: Fields): Promise<Fields[]> {
     },
   };
   const objects = [];
-  for (const plugin of plugins) objects.push((await plugin(input, JSON.parse(native.options()))) ?? {});
+  for (const plugin of plugins) {
+    try {
+      objects.push((await plugin(input, JSON.parse(native.options()))) ?? {});
+    } catch (error) {
+      // Every export is called, as in OpenCode, though beside a default one the rest are mostly helpers.
+      if (plugin === exported.default || !plugins.has(exported.default)) throw error;
+      console.warn(`its export ${plugin.name} failed as a plugin, and is left out: ${(error as Error)?.message}`);
+    }
+  }
   return objects;
 }
 

@@ -121,6 +121,65 @@ export class Blob extends Body {
   }
 }
 
+export class File extends Blob {
+  constructor(
+    parts: Loose[],
+    readonly name: string,
+    options: Fields = {},
+  ) {
+    super(parts, options);
+  }
+}
+
+export class FormData {
+  #fields: [string, string | File][] = [];
+
+  append(name: string, value: unknown, filename?: string): void {
+    const asFile = (blob: Blob): File => new File([blob], filename ?? (blob as File).name ?? "blob", blob);
+    this.#fields.push([name, value instanceof Blob ? asFile(value) : String(value)]);
+  }
+
+  set(name: string, value: unknown, filename?: string): void {
+    this.delete(name);
+    this.append(name, value, filename);
+  }
+
+  delete(name: string): void {
+    this.#fields = this.#fields.filter(([known]) => known !== name);
+  }
+
+  getAll(name: string): (string | File)[] {
+    return this.#fields.filter(([known]) => known === name).map(([, value]) => value);
+  }
+
+  get(name: string): string | File | null {
+    return this.getAll(name)[0] ?? null;
+  }
+
+  has(name: string): boolean {
+    return this.get(name) !== null;
+  }
+
+  entries(): Iterator<[string, string | File]> {
+    return this.#fields.values();
+  }
+
+  [Symbol.iterator](): Iterator<[string, string | File]> {
+    return this.entries();
+  }
+}
+
+function multipart(form: FormData): Blob {
+  const boundary = `----${native.random(12).join("")}`;
+  const quoted = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
+  const parts = [...form].flatMap(([name, value]) => {
+    const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`;
+    if (typeof value === "string") return [head, "\r\n\r\n", value, "\r\n"];
+    const type = value.type || "application/octet-stream";
+    return [head, `; filename=${quoted(value.name)}\r\nContent-Type: ${type}\r\n\r\n`, value, "\r\n"];
+  });
+  return new Blob([...parts, `--${boundary}--\r\n`], { type: `multipart/form-data; boundary=${boundary}` });
+}
 export class Request extends Body {
   readonly url: string;
   readonly method: string;
@@ -129,14 +188,16 @@ export class Request extends Body {
 
   constructor(input: Loose, options: Fields = {}) {
     const base: Fields = input instanceof Request ? input : {};
-    super(options.body ?? base.source);
+    const body = options.body instanceof FormData ? multipart(options.body) : options.body;
+    super(body ?? base.source);
     this.url = base.url ?? String(input);
     this.method = (options.method ?? base.method ?? "GET").toUpperCase();
     this.headers = new Headers(options.headers ?? base.headers);
     this.signal = options.signal ?? base.signal;
-    if (options.body && !this.headers.has("content-type")) {
-      if (typeof options.body === "string") this.headers.set("content-type", "text/plain;charset=UTF-8");
-      else if (options.body.getAll) this.headers.set("content-type", "application/x-www-form-urlencoded");
+    if (body && !this.headers.has("content-type")) {
+      if (typeof body === "string") this.headers.set("content-type", "text/plain;charset=UTF-8");
+      else if (body.getAll) this.headers.set("content-type", "application/x-www-form-urlencoded");
+      else if (body instanceof Blob && body.type) this.headers.set("content-type", body.type);
     }
   }
 

@@ -104,3 +104,33 @@ fn a_script_saved_as_utf16_with_crlf_runs() {
     );
     ask(&world).ok().says(&["<é2>"]);
 }
+
+#[test]
+fn importing_what_the_engine_lacks_does_no_harm_until_it_is_used() {
+    let imports = "import { getCiphers } from 'crypto'; import { createSocket } from 'node:dgram';";
+    ask(&world_of(
+        &evaluating(imports, "return [typeof getCiphers, typeof createSocket]"),
+        json!({}),
+    ))
+    .ok()
+    .says(&["<function,function>"]);
+}
+
+#[test]
+fn a_typescript_namespace_keeps_its_values() {
+    let namespace = "namespace Tea {\n  export type Cups = number\n  const most = 3\n  export namespace Pot {\n    export const size = most\n  }\n  export function brew(): Cups {\n    return Pot.size + 1\n  }\n}";
+    ask(&world_of(
+        &evaluating(namespace, "return Tea.brew()"),
+        json!({}),
+    ))
+    .ok()
+    .says(&["<4>"]);
+}
+
+#[test]
+fn an_exported_helper_that_fails_costs_only_itself() {
+    let helper = "export const tidy = (url) => url.trim();";
+    ask(&world_of(&evaluating(helper, "return 'alive'"), json!({})))
+        .ok()
+        .says(&["<alive>", "its export tidy failed"]);
+}

@@ -232,14 +232,15 @@ def gateway(bench: Bench) -> None:
     bodies = {"one line": workload.one_line(), "400 KB": workload.agent()}
     baseline: dict[str, float] = {}
     bench.env["OTEL_EXPORTER_OTLP_ENDPOINT"] = bench.url("1")
-    for name, command, plugins in [
+    servers: list[tuple[str, list[str], Sequence[object]]] = [
         ("nginx", nginx(bench), []),
         ("Plugbay", ours, []),
         ("Plugbay with three plugins", ours, gateway_plugins(bench)),
         ("Plugbay with redact, budget and otel", ours, POLICIES),
         ("smg", smg(bench), []),
         ("LiteLLM", litellm(bench), []),
-    ]:
+    ]
+    for name, command, plugins in servers:
         if not shutil.which(command[0]):
             print(f"{name} is not installed")
             continue

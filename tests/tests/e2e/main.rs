@@ -19,6 +19,7 @@ mod ids;
 mod install;
 mod languages;
 mod limits;
+mod manual;
 mod mcp;
 mod opencode_projects;
 mod permissions;

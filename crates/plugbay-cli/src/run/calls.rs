@@ -1,6 +1,7 @@
 //! How a tool call looks at a terminal.
 
 use plugbay_agent::session::{ToolStatus, ToolUse};
+use plugbay_config::secrets::scrub;
 use plugbay_types::json;
 
 use super::view::gist;
@@ -23,7 +24,7 @@ pub(super) fn headline(mark: Line, call: &ToolUse) -> Line {
         _ => &gist,
     };
     mark.with(Style::BOLD, &format!(" {} ", call.tool))
-        .with(Style::PLAIN, subject)
+        .with(Style::PLAIN, &scrub(subject))
 }
 
 pub(super) fn ending_mark(call: &ToolUse) -> Line {

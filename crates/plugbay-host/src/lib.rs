@@ -15,6 +15,7 @@
 mod bindings;
 mod cache;
 mod capability;
+mod checksummed;
 mod code;
 mod component;
 mod engine;

@@ -24,7 +24,9 @@ fn follow(page: &str) {
 /// The first line is the command. Each other must be in its output, up to an ellipsis.
 fn run(world: &World, step: &str) {
     let mut lines = step.lines();
-    let ran = world.launch("bash", &["-c", lines.next().unwrap()], "").wait();
+    let ran = world
+        .launch("bash", &["-c", lines.next().unwrap()], "")
+        .wait();
     let expected: Vec<_> = lines.map(|line| line.trim_end_matches('…')).collect();
     ran.ok().says(&expected);
 }

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use super::{outcome, unknown, with_bytes};
 use crate::bindings::tasks::Outcome;
 use crate::sandbox::Sandbox;
-use crate::{cache, limits};
+use crate::{checksummed, limits};
 
 /// What even a small entry counts as.
 const LEAST: usize = 32 << 10;
@@ -42,7 +42,7 @@ impl Cache {
         let stamp = Sha256::digest(&entry.stamp);
         match verb {
             "read" => {
-                let kept = cache::recall(&path)
+                let kept = checksummed::recall(&path)
                     .and_then(|kept| Some(kept.strip_prefix(&stamp[..])?.to_vec()));
                 Ok(with_bytes((), kept.unwrap_or_default()))
             }
@@ -54,8 +54,8 @@ impl Cache {
                 {
                     return Err(Error::config("its cache is full"));
                 }
-                if cache::make_private(folder) {
-                    cache::keep(&path, &[&stamp[..], bytes].concat());
+                if checksummed::make_private(folder) {
+                    checksummed::keep(&path, &[&stamp[..], bytes].concat());
                 }
                 Ok(outcome(()))
             }

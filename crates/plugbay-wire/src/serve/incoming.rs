@@ -249,7 +249,9 @@ impl Content {
 }
 
 pub(super) fn parse(json: &[u8]) -> Result<Value> {
-    serde_json::from_slice(json).map_err(invalid)
+    // Checked in one sweep, or the parser would check each string, and more slowly.
+    let text = simdutf8::basic::from_utf8(json).map_err(|_| invalid("it is not UTF-8"))?;
+    serde_json::from_str(text).map_err(invalid)
 }
 
 /// Some protocols send an answer's reasoning, text and calls as turns of their own.

@@ -43,13 +43,13 @@ fn action(request: &PermissionRequest) -> Vec<Line> {
     if request.patterns == ["*"] && !request.metadata.is_empty() {
         return marked("  ", Style::PLAIN, &json::to_string(&request.metadata));
     }
-    if request.permission != "bash"
-        && let Some(change) = argument("diff")
-    {
-        return diff::render(change);
-    }
     // A command is shown whole, since its end may be what matters.
     let mut lines = marked("$ ", Style::BOLD, argument("command").unwrap_or_default());
+    if let Some(change) = argument("diff") {
+        lines.push(Line::new(Style::YELLOW, "?").with(Style::BOLD, " edit"));
+        lines.extend(diff::render(change));
+        return lines;
+    }
     let others = [
         ("oldString", "  - ", Style::RED),
         ("newString", "  + ", Style::GREEN),

@@ -17,6 +17,8 @@ pub(super) struct Rich {
     started: Instant,
     answer: Markdown,
     is_thinking: bool,
+    /// The last lines were a call's, so text that follows is set apart.
+    follows_call: bool,
     running: Vec<Running>,
     /// The calls that a question has shown, and that need not be shown again.
     asked_about: HashSet<String>,
@@ -36,6 +38,7 @@ impl Rich {
             started: Instant::now(),
             answer: Markdown::default(),
             is_thinking: false,
+            follows_call: false,
             running: Vec::new(),
             asked_about: HashSet::new(),
             finished: Vec::new(),
@@ -107,6 +110,9 @@ impl Rich {
 impl View for Rich {
     fn text(&mut self, delta: &str) -> io::Result<()> {
         self.is_thinking = false;
+        if std::mem::take(&mut self.follows_call) {
+            self.finished.push(Line::default());
+        }
         self.finished.extend(self.answer.push(delta, columns()));
         Ok(())
     }
@@ -144,6 +150,7 @@ impl View for Rich {
                     self.running.remove(at);
                 }
                 self.finish_call(call, caller);
+                self.follows_call = true;
                 self.tick();
             }
         }

@@ -163,11 +163,11 @@ mod tests {
     }
 
     #[test]
-    fn a_tool_that_is_turned_off_is_denied() {
+    fn a_tool_that_is_turned_off_is_denied_and_one_turned_on_is_allowed() {
         let config = expanded(json!({"agent": {"a": {"tools": {"write": false, "read": true}}}}));
         assert_eq!(
             config["agent"]["a"],
-            json!({"permission": {"edit": {"*": "deny"}}})
+            json!({"permission": {"edit": {"*": "deny"}, "read": {"*": "allow"}}})
         );
     }
 }

@@ -114,6 +114,14 @@ fn a_wait_in_the_body_of_an_error_that_is_too_long_is_not_sat_out() {
 }
 
 #[test]
+fn a_plain_call_keeps_the_tags_that_a_prompt_may_have_asked_for() {
+    let mock = model::saying("<thinking>Let me see.</thinking> Seven.");
+    world(&mock)
+        .run(&["run", "--no-tools", "Go"])
+        .ok()
+        .says(&["<thinking>Let me see.</thinking> Seven."]);
+}
+#[test]
 fn reasoning_in_tags_is_not_part_of_the_answer() {
     let mock = model::saying("<thinking>Let me see. </thinking> Seven.");
     let result = world(&mock)

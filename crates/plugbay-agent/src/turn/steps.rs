@@ -13,7 +13,7 @@ use super::journal::{Journal, Origin};
 use super::recorder::Recorder;
 use super::refusals::Refusals;
 use super::slips::Slip;
-use super::tags::Tags;
+use super::tags::{self, Tags};
 use super::{calls, compaction, history};
 use crate::session::Author;
 use crate::tools::{ToolContext, Toolbox};
@@ -241,11 +241,16 @@ impl Steps<'_> {
         let mut recorder =
             Recorder::start(&self.journal.scribe, self.journal.messages.len(), message);
 
+        let mut tags = Tags::new(if request.tools.is_empty() {
+            tags::OF_TEMPLATES
+        } else {
+            tags::ALL
+        });
         let mut had_begun = false;
         let stream = async {
             let mut stream = setup.core.chat(request).await?;
             had_begun = true;
-            let mut tags = Tags::default();
+
             while let Some(event) = stream.next().await {
                 for mut event in tags.read(event?) {
                     if let Event::ToolCall(call) = &mut event {

@@ -2,10 +2,14 @@
 
 use plugbay_core::Event;
 
-const TAGS: [&str; 4] = ["think", "thinking", "thought", "reasoning"];
+/// What a reasoning model's own template puts there.
+pub(super) const OF_TEMPLATES: &[&str] = &["think"];
+/// Also those that a model may just as well have been asked to write.
+pub(super) const ALL: &[&str] = &["think", "thinking", "thought", "reasoning"];
 
 #[derive(Default)]
 pub(super) struct Tags {
+    names: &'static [&'static str],
     state: State,
     /// What may turn out to be part of a tag.
     held: String,
@@ -23,6 +27,12 @@ enum State {
 }
 
 impl Tags {
+    pub(super) fn new(names: &'static [&'static str]) -> Self {
+        Self {
+            names,
+            ..Self::default()
+        }
+    }
     pub(super) fn read(&mut self, event: Event) -> Vec<Event> {
         let mut events = Vec::new();
         match event {
@@ -44,13 +54,18 @@ impl Tags {
         let start = self.held.trim_start();
         match &self.state {
             State::Start => {
-                let opened = TAGS
+                let opened = self
+                    .names
                     .iter()
                     .find_map(|tag| Some((tag, start.strip_prefix(&format!("<{tag}>"))?)));
                 if let Some((tag, rest)) = opened {
                     self.held = rest.into();
                     self.state = State::Inside(format!("</{tag}>"));
-                } else if TAGS.iter().any(|tag| format!("<{tag}>").starts_with(start)) {
+                } else if self
+                    .names
+                    .iter()
+                    .any(|tag| format!("<{tag}>").starts_with(start))
+                {
                     return false;
                 } else {
                     self.state = State::Text;
@@ -113,7 +128,7 @@ fn the_split_of_the_stream_makes_no_difference() {
             let pieces = chars
                 .chunks(size)
                 .map(|piece| Event::Text(piece.iter().collect()));
-            let mut tags = Tags::default();
+            let mut tags = Tags::new(ALL);
             let mut answer = plugbay_core::Answer::default();
             for event in pieces
                 .chain([Event::Finish(Default::default())])

@@ -46,7 +46,7 @@ pub use event::{
     CallPlace, Event, PermissionRequest, Question, QuestionOption, QuestionRequest, Reply, Status,
 };
 pub use mcp::{McpLogin, McpStatus};
-pub use prompt::{Approval, Outcome, Prompt};
+pub use prompt::{Approval, Outcome, Prompt, Responder};
 pub use runtime::Runtime;
 pub use store::Store;
 pub use turn::dry_run;

@@ -77,3 +77,13 @@ pub struct Outcome {
     /// The last answer, with the usage and cost of every step, or why there is none.
     pub answer: Result<Answer>,
 }
+
+/// Who would answer a prompt.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Responder {
+    /// The agent's name.
+    pub agent: String,
+    /// `provider/model`.
+    pub model: String,
+}

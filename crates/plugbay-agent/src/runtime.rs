@@ -8,7 +8,7 @@ use tokio::sync::broadcast;
 use crate::bus::Bus;
 use crate::event::{Event, PermissionRequest, QuestionRequest, Reply};
 use crate::mcp::McpStatus;
-use crate::prompt::{Outcome, Prompt};
+use crate::prompt::{Outcome, Prompt, Responder};
 use crate::session::Session;
 use crate::sessions::Sessions;
 use crate::store::Store;
@@ -62,8 +62,8 @@ impl Runtime {
     }
 
     /// The agent and the `provider/model` that would answer a prompt. Nothing is run or saved.
-    pub async fn choice(&self, prompt: &Prompt) -> Result<(String, String)> {
-        turn::choice(&self.0, prompt).await
+    pub async fn responder(&self, prompt: &Prompt) -> Result<Responder> {
+        turn::responder(&self.0, prompt).await
     }
     /// Stops a session's prompt, on whichever server runs it.
     pub fn abort(&self, session: &str) {

@@ -71,6 +71,9 @@ impl Change {
             .transpose()
     }
 
+    fn digest_before(&self) -> Result<Option<String>> {
+        Ok(self.content_before()?.map(files::digest))
+    }
     fn revert(&self) -> Result<()> {
         let failed =
             |error| Error::config(format!("cannot restore {}: {error}", self.path.display()));
@@ -122,7 +125,7 @@ impl Changes {
         let mut undone = Undone::default();
         for (path, changes) in by_file {
             let now = digest_of(&path)?;
-            if now == changes[0].content_before()?.map(files::digest) {
+            if now == changes[0].digest_before()? {
                 undone.restored.push(path);
             } else if lead_to(&changes, now.as_ref())? {
                 changes[0].revert()?;
@@ -140,15 +143,13 @@ impl Changes {
     /// Oldest first. Past its prefix, an id sorts by the time at which it was made.
     fn records_since(&self, message: &str) -> Vec<PathBuf> {
         let since = message.replacen("msg", "chg", 1);
-        let entries = self
-            .0
-            .iter()
-            .flat_map(std::fs::read_dir)
-            .flatten()
-            .flatten();
+        let Some(Ok(entries)) = self.0.as_ref().map(std::fs::read_dir) else {
+            return Vec::new();
+        };
         let is_later =
             |name: &str| name.starts_with("chg_") && name.ends_with(".json") && *name > *since;
         let mut records: Vec<_> = entries
+            .flatten()
             .filter(|entry| entry.file_name().to_str().is_some_and(is_later))
             .map(|entry| entry.path())
             .collect();
@@ -166,7 +167,7 @@ impl Changes {
 /// Whether these changes alone made the file what it is, so that reverting them loses nothing else.
 fn lead_to(changes: &[Change], now: Option<&String>) -> Result<bool> {
     for pair in changes.windows(2) {
-        if pair[0].after != pair[1].content_before()?.map(files::digest) {
+        if pair[0].after != pair[1].digest_before()? {
             return Ok(false);
         }
     }

@@ -25,4 +25,4 @@ mod template;
 
 pub(crate) use context::Services;
 pub use run::dry_run;
-pub(crate) use run::{choice, compact_now, run, summarize};
+pub(crate) use run::{compact_now, responder, run, summarize};

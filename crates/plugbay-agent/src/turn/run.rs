@@ -16,7 +16,7 @@ use super::steps::Steps;
 use super::subagent::{self, Parent};
 use super::{compaction, hidden, history, mentions};
 use crate::event::{Event, Status};
-use crate::prompt::{Outcome, Prompt};
+use crate::prompt::{Outcome, Prompt, Responder};
 use crate::session::{Message, Session, UNTITLED, title_of};
 use crate::store::{Lease, Store};
 use crate::tools::Toolbox;
@@ -28,13 +28,16 @@ pub(crate) async fn run(services: &Arc<Services>, prompt: Prompt) -> Result<Outc
     }
 }
 
-pub(crate) async fn choice(services: &Services, prompt: &Prompt) -> Result<(String, String)> {
+pub(crate) async fn responder(services: &Services, prompt: &Prompt) -> Result<Responder> {
     let history = match &prompt.session {
         Some(id) => services.store.messages(id).await?,
         None => Vec::new(),
     };
     let setup = Setup::new(services.live.current().await, prompt, &history).await?;
-    Ok((setup.agent.name.clone(), setup.resolution.model.clone()))
+    Ok(Responder {
+        agent: setup.agent.name.clone(),
+        model: setup.resolution.model.clone(),
+    })
 }
 async fn start(services: &Arc<Services>, mut prompt: Prompt) -> Result<Outcome> {
     let core = services.live.current().await;
@@ -49,10 +52,8 @@ async fn start(services: &Arc<Services>, mut prompt: Prompt) -> Result<Outcome> 
 
     let text = admitted.text();
     session.title = title_of(&text);
-    let lease = services
-        .store
-        .lease(&services.sessions.add(session).await?.id)
-        .await?;
+    let session = services.sessions.add(session).await?;
+    let lease = services.store.lease(&session.id).await?;
     let mut running = Running::begin(turn, lease, Vec::new());
     running.add_request(inbox, admitted.parts).await?;
     running.improve_title(&prompt, text);

@@ -9,7 +9,7 @@ use plugbay_types::json;
 
 use super::calls;
 use super::view::{Caller, View};
-use crate::screen::{self, Line, Markdown, Style, live};
+use crate::screen::{Line, Markdown, Style, columns, live};
 
 const SPINNER: [&str; 10] = ["⠋", "⠙", "⠹", "⠸", "⠼", "⠴", "⠦", "⠧", "⠇", "⠏"];
 
@@ -56,9 +56,9 @@ impl Rich {
             .as_ref()
             .is_some_and(|why| why.starts_with("permission denied"))
         {
-            return self
-                .finished
+            self.finished
                 .push(calls::ending_mark(call).with(Style::DIM, " refused"));
+            return;
         }
         lines.extend(calls::result(call));
         if lines.is_empty() {
@@ -100,10 +100,6 @@ impl Rich {
             &format!(" {doing} · {}s · Ctrl-C stops", elapsed.as_secs()),
         ));
         lines
-    }
-
-    fn flush(&mut self) {
-        live::update(&std::mem::take(&mut self.finished), Vec::new());
     }
 }
 
@@ -169,7 +165,7 @@ impl View for Rich {
 
     fn end(&mut self) -> io::Result<()> {
         self.finished.extend(self.answer.finish(columns()));
-        self.flush();
+        live::update(&std::mem::take(&mut self.finished), Vec::new());
         live::clear();
         Ok(())
     }
@@ -177,9 +173,4 @@ impl View for Rich {
 
 fn indented(line: Line, caller: Caller) -> Line {
     Line::new(Style::PLAIN, caller.indent()).then(line)
-}
-
-/// The last column stays free, since terminals differ on what writing to it does.
-pub(super) fn columns() -> usize {
-    screen::size().columns - 1
 }

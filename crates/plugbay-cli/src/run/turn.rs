@@ -40,10 +40,9 @@ pub(super) async fn run(runtime: &Runtime, prompt: &mut Prompt, format: Format) 
     questions.shutdown().await;
 
     let mut audience = lock(&audience);
-    prompt.session = prompt
-        .session
-        .take()
-        .or(audience.follower.session().map(String::from));
+    if prompt.session.is_none() {
+        prompt.session = audience.follower.session().map(String::from);
+    }
     audience.end()?;
     let outcome = outcome?;
     Ok(report(

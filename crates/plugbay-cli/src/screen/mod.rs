@@ -43,6 +43,10 @@ pub(crate) fn size() -> Size {
     }
 }
 
+/// How wide a line may be. The last column stays free, since terminals differ on what writing to it does.
+pub(crate) fn columns() -> usize {
+    size().columns - 1
+}
 /// Prints lines for the user on stderr, styled if they may be.
 pub(crate) fn print(lines: &[Line]) {
     let render = if is_rich() { Line::styled } else { Line::plain };

@@ -1,12 +1,13 @@
 //! The chat's own slash commands.
 
 use anyhow::Result;
+use plugbay_agent::Responder;
 use plugbay_core::{Error, ErrorKind, Plugbay};
 
 use super::state::{Chat, primary_agents};
-use crate::run::rich::columns;
+
 use crate::run::turn;
-use crate::screen::{self, Line, Style};
+use crate::screen::{self, Line, Style, columns};
 use crate::{plugin, session};
 
 const MOST_SESSIONS: usize = 20;
@@ -154,22 +155,24 @@ fn help(core: &Plugbay) {
 
 async fn model(chat: &mut Chat<'_>, core: &Plugbay, name: &str) -> Result<()> {
     if name.is_empty() {
-        say!("The model is {}.", chat.choice().await?.model);
+        say!("The model is {}.", chat.responder().await?.model);
         screen::note("To switch, type /model and a name. Tab lists the names.");
         return Ok(());
     }
     let found = core.model(Some(name)).await?;
-    chat.prompt
+    chat.prompt.variant = chat
+        .prompt
         .variant
-        .take_if(|variant| !found.variants.contains(variant));
+        .take()
+        .filter(|variant| found.variants.contains(variant));
     chat.prompt.model = Some(name.into());
-    say!("The model is now {}.", chat.choice().await?.model);
+    say!("The model is now {}.", chat.responder().await?.model);
     Ok(())
 }
 
 async fn agent(chat: &mut Chat<'_>, core: &Plugbay, name: &str) -> Result<()> {
     if name.is_empty() {
-        let current = chat.choice().await?.agent;
+        let current = chat.responder().await?.agent;
         for agent in primary_agents(core) {
             let mark = if agent.name == current { " (now)" } else { "" };
             screen::print(&[row(
@@ -181,7 +184,7 @@ async fn agent(chat: &mut Chat<'_>, core: &Plugbay, name: &str) -> Result<()> {
     }
     let mut next = chat.prompt.clone();
     next.agent = Some(name.into());
-    let (agent, model) = chat.runtime.choice(&next).await?;
+    let Responder { agent, model, .. } = chat.runtime.responder(&next).await?;
     chat.prompt = next;
     say!("The agent is now {agent}, on {model}.");
     Ok(())

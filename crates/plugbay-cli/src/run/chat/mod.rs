@@ -68,7 +68,7 @@ async fn obey(chat: &mut Chat<'_>, line: String, format: Format) -> Result<()> {
 async fn is_for_echo(chat: &Chat<'_>, script: &str) -> bool {
     script.starts_with("call ")
         && chat
-            .choice()
+            .responder()
             .await
-            .is_ok_and(|choice| choice.model.starts_with("echo/"))
+            .is_ok_and(|responder| responder.model.starts_with("echo/"))
 }

@@ -1,12 +1,11 @@
 //! Where a chat stands: its session, agent and model.
 
-use plugbay_agent::session::{Author, Message};
-use plugbay_agent::{Agent, Prompt, Runtime};
+use plugbay_agent::session::Message;
+use plugbay_agent::{Agent, Prompt, Responder, Runtime};
 use plugbay_core::config::AgentMode;
 use plugbay_core::{Error, ErrorKind, Live, Plugbay, Result};
 
-use crate::run::rich::columns;
-use crate::screen::{self, Line, Markdown, Style};
+use crate::screen::{self, Line, Markdown, Style, columns};
 use crate::session::age;
 
 const RECAP_ROWS: usize = 12;
@@ -17,12 +16,6 @@ pub(super) struct Chat<'a> {
     /// What the next prompt is sent with.
     pub(super) prompt: Prompt,
     pub(super) is_over: bool,
-}
-
-/// Who would answer the next prompt.
-pub(super) struct Choice {
-    pub(super) agent: String,
-    pub(super) model: String,
 }
 
 /// The agents that a user can talk to.
@@ -40,14 +33,13 @@ impl Chat<'_> {
             .ok_or_else(|| Error::new(ErrorKind::NotFound, "this session has no prompt yet"))
     }
 
-    pub(super) async fn choice(&self) -> Result<Choice> {
-        let (agent, model) = self.runtime.choice(&self.prompt).await?;
-        Ok(Choice { agent, model })
+    pub(super) async fn responder(&self) -> Result<Responder> {
+        self.runtime.responder(&self.prompt).await
     }
 
     /// Names the project, agent and model, and recalls where the session left off.
     pub(super) async fn introduce(&self) -> Result<()> {
-        let Choice { agent, model } = self.choice().await?;
+        let Responder { agent, model, .. } = self.responder().await?;
         let core = self.live.latest();
         let project = core
             .environment()
@@ -79,7 +71,7 @@ fn recap(messages: &[Message]) -> Vec<Line> {
     };
     let answers = messages[at..]
         .iter()
-        .filter(|message| matches!(message.info.author, Author::Assistant(_)));
+        .filter(|message| message.step().is_some());
     let answer = answers
         .map(Message::text)
         .rfind(|text| !text.is_empty())
